@@ -1,0 +1,3 @@
+"""Beliefs, risk aversion and unobserved heterogeneity."""
+
+METHODS = ()

@@ -1,0 +1,1 @@
+"""Reading files, assigning roles, checking auctions and removing covariates."""

@@ -1,0 +1,157 @@
+"""Giving each column of a raw table its type: number, identifier or text."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from estimation.data.description import Description
+from estimation.data.files.json_tables import json_frame
+from estimation.data.numbers import MISSING_MARKERS, Numbers, UnreadableError, parse_numbers
+from estimation.errors import InputError, quote
+from estimation.notices import Notice
+
+_USUAL_CODES = (-1, -9, -99, -999, -9999, -99999)
+_EXACT = 2**53
+_REMEDIES = {
+    "not_numeric": "Correct it, list it in `missing` if it stands for no value, or set `decimal`.",
+    "ambiguous_number": "Set `decimal` to '.' or ','.",
+}
+
+
+def plain_column(column: pl.Series) -> pl.Series:
+    """Int64, Float64 or stripped text, with null for NaN and for blanks."""
+    if column.dtype.is_integer() or column.dtype.is_decimal():
+        whole = column.cast(pl.Int64, strict=False)
+        if column.dtype.is_integer() and whole.null_count() == column.null_count():
+            return whole
+    elif column.dtype.is_float():
+        return column.cast(pl.Float64).fill_nan(None)
+    elif column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary, pl.Duration):
+        cells = [None if cell is None else str(cell) for cell in column.to_list()]
+        column = json_frame({column.name: cells}).to_series()
+    return column.cast(pl.String).str.strip_chars().replace("", None)
+
+
+@dataclass
+class CellReader:
+    """Reads columns that `plain_column` has cleaned, and keeps note of what it guessed."""
+
+    description: Description
+    continental: bool
+    lines: pl.Series | None
+    guessed: dict[str, Any] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+
+    def place(self, position: int) -> str:
+        line = "" if self.lines is None else f" (line {self.lines[position]:,})"
+        return f"data row {position:,}{line}"
+
+    def refuse(self, column: pl.Series, flags: pl.Series, code: str, cause: str) -> None:
+        """Raise about the first flagged entry, if any is."""
+        positions = flags.arg_true()
+        if len(positions):
+            raise self._error(column, UnreadableError(code, cause, positions[0], len(positions)))
+
+    def number(self, column: pl.Series, role: str) -> pl.Series:
+        """A column that must be finite numbers or missing."""
+        try:
+            numbers = self._numbers(column, self.description.decimal)
+        except UnreadableError as error:
+            remedy = _REMEDIES[error.code]
+            if role == "bid" and self.description.layout == "wide" and not self.description.bid:
+                remedy += " If this column does not hold bids, list those that do in `bid`."
+            raise self._error(column, error, f". {remedy}") from None
+        if numbers.decimal and (role == "bid" or numbers.decimal == ","):
+            self.guessed.setdefault("decimal", numbers.decimal)
+        if numbers.doubtful:
+            message = (
+                f"Every point in column {quote(column.name)} has three digits after it, and was "
+                "read as a decimal point. If it separates thousands, set `decimal` to ','."
+            )
+            self.notices.append(Notice(code="decimal_point_assumed", message=message))
+        cause = "is infinite. Give a finite number, or leave the cell empty."
+        self.refuse(column, numbers.values.is_infinite(), "not_finite", cause)
+        return numbers.values
+
+    def without_usual_code(self, columns: list[pl.Series]) -> list[pl.Series]:
+        """Where the only negative number is a code such as -1, take it to mean missing."""
+        negative = pl.concat([column.filter(column < 0) for column in columns])
+        if (
+            self.description.missing is not None
+            or negative.n_unique() != 1
+            or negative[0] not in _USUAL_CODES
+        ):
+            return columns
+        code = self.guessed["missing"] = f"{negative[0]:.0f}"
+        message = (
+            f"{code} is the only negative number in column {quote(columns[0].name)}, and was read "
+            "as missing. If it is a real value, set `missing` to `none`."
+        )
+        self.notices.append(
+            Notice(code="missing_code_assumed", message=message, count=len(negative))
+        )
+        return [column.replace(negative[0], None) for column in columns]
+
+    def identifier(self, column: pl.Series, *, markers: bool) -> pl.Series:
+        """Whole numbers where nothing is lost by it, otherwise text: 007 stays 007."""
+        if column.dtype != pl.String:
+            return _whole(column)
+        known = self._known(column)
+        digits = known.str.strip_suffix(".0")
+        whole = digits.cast(pl.Int64, strict=False)
+        exact = (
+            whole.cast(pl.String).eq_missing(digits) & (whole.abs() < _EXACT).fill_null(True)
+        ).all()
+        return whole if exact else known if markers else column
+
+    def other(self, column: pl.Series) -> pl.Series:
+        """A column without a role: numbers if all of it reads as such beyond doubt."""
+        if column.dtype == pl.String and column.str.contains(r"^0\d+$|^\d{16,}$").any():
+            return self._known(column)
+        for decimal in dict.fromkeys([self.description.decimal, None]):
+            try:
+                return _whole(self._numbers(column, decimal).values)
+            except UnreadableError:
+                continue
+        return self._known(column)
+
+    def _numbers(self, column: pl.Series, decimal: Any) -> Numbers:
+        numbers = (
+            parse_numbers(self._known(column), decimal, continental=self.continental)
+            if column.dtype == pl.String
+            else Numbers(column.cast(pl.Float64), None)
+        )
+        codes = (
+            pl.Series(self._codes(), dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+        )
+        values = numbers.values.fill_nan(None)
+        if len(codes):
+            values = values.set(values.is_in(codes.implode()).fill_null(False), None)
+        return Numbers(values, numbers.decimal, numbers.doubtful)
+
+    def _codes(self) -> list[str]:
+        return [code.strip().lower() for code in (self.description.missing or "").split(",")]
+
+    def _known(self, text: pl.Series) -> pl.Series:
+        """Null in place of the words for a missing value."""
+        markers = sorted(MISSING_MARKERS | set(self._codes()))
+        return text.set(text.str.to_lowercase().is_in(markers).fill_null(False), None)
+
+    def _error(self, column: pl.Series, error: UnreadableError, remedy: str = "") -> InputError:
+        cell = column[error.position]
+        more = f" {error.count - 1:,} more entries have the same fault." if error.count > 1 else ""
+        return InputError(
+            error.code,
+            f"In column {quote(column.name)}, {self.place(error.position)}: "
+            f"{'the cell' if cell is None else quote(cell)} {error}{remedy}{more}",
+        )
+
+
+def _whole(numbers: pl.Series) -> pl.Series:
+    if (
+        numbers.dtype.is_float()
+        and not ((numbers == numbers.round()) & (numbers.abs() < _EXACT)).all()
+    ):
+        return numbers
+    return numbers.cast(pl.Int64) if (numbers.abs() < _EXACT).all() else numbers.cast(pl.String)

@@ -1,0 +1,111 @@
+"""What looks wrong in an upload. Nothing is changed here: each finding becomes a warning."""
+
+import polars as pl
+
+from estimation.data.description import Description
+from estimation.errors import quote
+from estimation.notices import Notice
+
+_EXAMPLES = 5
+_OUTLIER_RATIO = 20
+
+
+def flagged(rows: pl.Series, code: str, finding: str) -> list[Notice]:
+    """A warning about these data rows, if there are any; `finding` has a slot for their count."""
+    rows = rows.unique()
+    if not len(rows):
+        return []
+    examples = tuple(rows.bottom_k(_EXAMPLES).sort())
+    counted = finding.replace("{}", f"{len(rows):,}", 1)
+    message = f"{counted} See data rows {', '.join(map(str, examples))}."
+    return [Notice(code=code, message=message, count=len(rows), rows=examples)]
+
+
+def check_repeats(columns: pl.DataFrame) -> list[Notice]:
+    repeats = columns.select(~pl.struct(pl.all()).is_first_distinct()).to_series().arg_true()
+    return flagged(
+        repeats,
+        "repeated_rows",
+        "{} rows repeat an earlier row exactly, and were kept. Remove them unless they are ties.",
+    )
+
+
+def check_constant(bids: pl.DataFrame, role: str, column: str, used: str) -> list[Notice]:
+    varies = pl.col(role).min().over("auction") != pl.col(role).max().over("auction")
+    return flagged(
+        bids.filter(varies)["row"],
+        "varies_within_auction",
+        f"In {{}} rows, column {quote(column)} differs within one auction; its {used} was used.",
+    )
+
+
+def check_auctions(bids: pl.DataFrame, description: Description) -> list[Notice]:
+    """`bids` is sorted as in a dataset, with the count of those who bid in `seen`."""
+    bid, sign = pl.col("bid"), description.sign
+    all_bids = description.observed == "all_bids"
+    unsold = bid.is_null().all().over("auction")
+    checks = [
+        (
+            bid.is_null() if all_bids else unsold,
+            "missing_bids",
+            "{} rows have no bid. Each still counts as a bidder, unless `n_bidders` says otherwise."
+            if all_bids
+            else "{} rows belong to auctions without a winning bid.",
+        ),
+        (
+            pl.col("bidder").is_null() & bid.is_not_null() & (description.bidder is not None),
+            "missing_bidders",
+            "{} bids have no bidder. Each counts as a bidder of its own.",
+        ),
+        (
+            pl.col("bidder").is_not_null() & ~pl.struct("auction", "bidder").is_last_distinct()
+            if description.bidder and description.mechanism != "english"
+            else pl.lit(False),
+            "repeated_bidders",
+            "{} rows repeat a bidder within an auction. The bidder counts once, with its best bid.",
+        ),
+        (
+            (pl.col("n_bidders") == 0) & bid.is_not_null() & (description.n_bidders is not None),
+            "missing_n_bidders",
+            "{} bids belong to auctions whose number of bidders is missing or zero.",
+        ),
+        (
+            (pl.col("seen") > pl.col("n_bidders")) & (pl.col("n_bidders") > 0),
+            "more_bids_than_bidders",
+            "{} rows belong to auctions with more bids than stated bidders. Check `n_bidders`.",
+        ),
+        (
+            sign * (bid - pl.col("reserve")) < 0,
+            "beyond_reserve",
+            "{} bids lie on the wrong side of the reserve. Check `reserve` and `side`.",
+        ),
+        (
+            bid <= 0,
+            "nonpositive_bids",
+            "{} bids are zero or negative. If that is a code for no bid, list it in `missing`.",
+        ),
+        (
+            _is_outlier(sign),
+            "extreme_bids",
+            f"{{}} bids differ from comparable ones by a factor of over {_OUTLIER_RATIO}, and were "
+            "kept. Check their units.",
+        ),
+    ]
+    return [
+        notice
+        for condition, code, finding in checks
+        for notice in flagged(
+            bids.select(pl.col("row").filter(condition)).to_series(), code, finding
+        )
+    ]
+
+
+def _is_outlier(sign: int) -> pl.Expr:
+    """Far from the next bid in its auction and from the typical bid, or far above all others."""
+    bid = pl.col("bid")
+    below = pl.when(pl.col("auction").shift(sign) == pl.col("auction")).then(bid.shift(sign))
+    jump = (below > 0) & (bid > _OUTLIER_RATIO * below)
+    high = jump & (bid > 3 * bid.median())
+    alone = (pl.col("seen") == 1) & (bid > 0) & (bid > _OUTLIER_RATIO * bid.abs().quantile(0.95))
+    low = (jump & (below < bid.median() / 3)).shift(-sign) if sign < 0 else pl.lit(False)
+    return high.fill_null(False) | alone.fill_null(False) | low.fill_null(False)

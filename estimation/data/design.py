@@ -1,0 +1,176 @@
+"""Covariates as a design matrix. Terms are matched as text and never evaluated."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from estimation import limits
+from estimation.arrays import BoolArray, FloatArray
+from estimation.data.names import folded, match_column
+from estimation.data.sample import Sample
+from estimation.errors import InputError, LimitError, listing, quote, suggest
+from estimation.options import Options, Scalar
+
+_CALL = re.compile(r"\s*(log|C)\s*\((.+)\)\s*", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Term:
+    """One covariate: a number, its logarithm, or a category with a dummy for each later level."""
+
+    text: str
+    kind: Literal["number", "log", "C"]
+    column: pl.Series
+
+    def levels(self) -> pl.Series:
+        return self.column.unique().sort()
+
+    def names(self) -> list[str]:
+        if self.kind != "C":
+            return [self.text]
+        return [f"{self.text}[{level}]" for level in self.levels()[1:]]
+
+    def matrix(self) -> sparse.csr_array:
+        if self.kind == "C":
+            codes = self.column.rank("dense").to_numpy().astype(np.intp) - 1
+            dummies = sparse.csr_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)))
+            return dummies[:, 1:]
+        numbers = self.column.to_numpy()
+        return sparse.csr_array((np.log(numbers) if self.kind == "log" else numbers)[:, None])
+
+    def at(self, value: Scalar, option: str) -> FloatArray:
+        """This term's entries for a lot whose column has `value`."""
+        place = f"`{option}` gives {quote(value)} for {quote(self.column.name)}"
+        if self.kind == "C":
+            found = matches(self.levels(), [value])
+            if not found.any():
+                raise InputError(
+                    "invalid_option",
+                    f"{place}, which no auction used has. Choose among {listing(self.levels())}.",
+                )
+            return found[1:].astype(float)
+        number = _as_number(value)
+        if number is None or (self.kind == "log" and number <= 0):
+            needed = "a positive number" if self.kind == "log" else "a number"
+            raise InputError("invalid_option", f"{place}, but {quote(self.text)} needs {needed}.")
+        return np.array([np.log(number) if self.kind == "log" else number])
+
+
+@dataclass(frozen=True)
+class Design:
+    """A sparse row for each bid, without an intercept, and the row of the average lot."""
+
+    terms: tuple[Term, ...]
+    matrix: sparse.csr_array
+    average: FloatArray
+
+    @property
+    def names(self) -> list[str]:
+        return [name for term in self.terms for name in term.names()]
+
+    def lot(self, values: Mapping[str, Scalar], *, option: str = "reference") -> FloatArray:
+        """The row of a lot with these column values, average in the others."""
+        given = _by_column(self.terms, values, option)
+        row, start = self.average.copy(), 0
+        for term in self.terms:
+            width = len(term.names())
+            if term.column.name in given:
+                row[start : start + width] = term.at(given[term.column.name], option)
+            start += width
+        return row
+
+
+def build_design(sample: Sample, covariates: Sequence[str]) -> Design:
+    terms = _terms(sample, covariates)
+    blocks = [term.matrix() for term in terms] or [sparse.csr_array((len(sample), 0))]
+    matrix = sparse.hstack(blocks, format="csr")
+    each_auction_once = 1 / (sample.sizes[sample.auction] * sample.auctions)
+    return Design(terms, matrix, matrix.T @ each_auction_once)
+
+
+def unusable_covariates(sample: Sample, covariates: Sequence[str]) -> BoolArray:
+    """Flags the bids with a covariate that is missing, or has no logarithm."""
+    flags = np.zeros(len(sample), dtype=bool)
+    for term in _terms(sample, covariates):
+        if term.kind == "C":
+            flags |= term.column.is_null().to_numpy()
+        else:
+            numbers = term.column.to_numpy()
+            flags |= ~np.isfinite(numbers) | ((numbers <= 0) & (term.kind == "log"))
+    return flags
+
+
+def check_covariates(sample: Sample, options: Options) -> None:
+    """Refuse covariates or a reference lot that the sample cannot support."""
+    terms = _terms(sample, options.covariates)
+    widths = [term.column.n_unique() - 1 if term.kind == "C" else 1 for term in terms]
+    if sum(widths) > limits.CATEGORY_LEVELS:
+        raise LimitError(
+            f"The covariates have {sum(widths):,} levels in all, most of them in "
+            f"{quote(terms[int(np.argmax(widths))].text)}; the limit is "
+            f"{limits.CATEGORY_LEVELS:,}. Merge rare categories."
+        )
+    if terms and 2 * sum(widths) > sample.auctions:
+        raise InputError(
+            "too_few_auctions",
+            f"Too few auctions: the covariates have {sum(widths):,} coefficients, and "
+            f"{sample.auctions:,} auctions can support half their number. Use fewer "
+            "covariates or coarser categories.",
+        )
+    given = _by_column(terms, options.reference, "reference")
+    for term in terms:
+        if term.column.name in given:
+            term.at(given[term.column.name], "reference")
+
+
+def matches(column: pl.Series, wanted: Sequence[Scalar]) -> BoolArray:
+    """Flags the entries equal to a wanted value, whether it was typed as a number or as text."""
+    if column.dtype.is_numeric():
+        numbers = [number for number in map(_as_number, wanted) if number is not None]
+        found = column.cast(pl.Float64).is_in(pl.Series(numbers, dtype=pl.Float64).implode())
+    else:
+        texts = [str(value).lower() if isinstance(value, bool) else str(value) for value in wanted]
+        found = column.cast(pl.String).is_in(texts)
+    return found.fill_null(False).to_numpy()
+
+
+def _terms(sample: Sample, covariates: Sequence[str]) -> tuple[Term, ...]:
+    terms = []
+    for text in covariates:
+        call = None if match_column(text, sample.columns.columns) else _CALL.fullmatch(text)
+        name = call[2] if call else text
+        column = sample.column(name, option="covariates")
+        if call and call[1] == "C":
+            terms.append(Term(text, "C", column))
+        else:
+            numbers = pl.Series(column.name, sample.numbers(name, option="covariates"))
+            terms.append(Term(text, "log" if call else "number", numbers))
+    return tuple(terms)
+
+
+def _by_column(
+    terms: Sequence[Term], values: Mapping[str, Scalar], option: str
+) -> dict[str, Scalar]:
+    known = {folded(term.column.name): term.column.name for term in terms}
+    for name in values:
+        if folded(name) not in known:
+            remedy = f"Use {listing(known.values())}." if known else "Set `covariates` too."
+            raise InputError(
+                "invalid_option",
+                f"`{option}` names {quote(name)}, which is not a covariate's column."
+                f"{suggest(name, known.values())} {remedy}",
+            )
+    return {known[folded(name)]: value for name, value in values.items()}
+
+
+def _as_number(value: Scalar) -> float | None:
+    try:
+        number = float(value)
+    except (ValueError, OverflowError):
+        return None
+    return number if np.isfinite(number) else None

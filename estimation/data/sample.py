@@ -1,0 +1,156 @@
+"""The bids that one job uses, with an account of those that it does not."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from estimation.arrays import BoolArray, FloatArray, IntArray
+from estimation.data.description import Description
+from estimation.data.names import find_column, match_column
+from estimation.data.numbers import UnreadableError, parse_numbers
+from estimation.errors import InputError, quote
+from estimation.notices import Notice
+from estimation.result import SampleCount
+
+_EXAMPLES = 5
+_ROLES = {"n_bidders": "n_bidders", "reserve": "reserve", "auction": "auction_id"}
+
+
+@dataclass(frozen=True)
+class Dropped:
+    reason: str
+    why: str | None
+    count: int
+    rows: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Bids grouped by auction, from worst to best within each. Arrays have one entry per bid."""
+
+    bids: pl.DataFrame
+    columns: pl.DataFrame
+    description: Description
+    dropped: tuple[Dropped, ...] = field(default=())
+
+    def __len__(self) -> int:
+        return self.bids.height
+
+    @cached_property
+    def bid(self) -> FloatArray:
+        """In the file's own units and sign; NaN where missing."""
+        return self.bids["bid"].to_numpy()
+
+    @cached_property
+    def reserve(self) -> FloatArray:
+        """NaN where there is none."""
+        return self.bids["reserve"].to_numpy()
+
+    @cached_property
+    def n_bidders(self) -> IntArray:
+        """0 where not recorded. Dropping a bid leaves its auction's number as it was."""
+        return self.bids["n_bidders"].to_numpy()
+
+    @cached_property
+    def auction(self) -> IntArray:
+        """Each bid's auction, numbered 0, 1, ... without gaps."""
+        codes = self.bids["auction"].to_numpy()
+        return np.cumsum(np.diff(codes, prepend=codes[:1]) != 0)
+
+    @cached_property
+    def starts(self) -> IntArray:
+        """The position of each auction's first bid: `array[starts]` has one entry per auction."""
+        return np.flatnonzero(np.diff(self.auction, prepend=-1))
+
+    @cached_property
+    def sizes(self) -> IntArray:
+        """How many bids each auction has here."""
+        return np.diff(self.starts, append=len(self))
+
+    @property
+    def best(self) -> IntArray:
+        """The position of each auction's best bid."""
+        return self.starts + self.sizes - 1
+
+    @property
+    def auctions(self) -> int:
+        return len(self.starts)
+
+    def anywhere_in_auction(self, flags: BoolArray) -> BoolArray:
+        """Spread a flag on a bid to all the bids of its auction."""
+        return (np.bincount(self.auction, flags, self.auctions) > 0)[self.auction]
+
+    def column(self, name: str, *, option: str) -> pl.Series:
+        """The file's column of this name, or else the role of this name."""
+        if name in _ROLES and match_column(name, self.columns.columns) is None:
+            return self.bids[_ROLES[name]].alias(name)
+        return self.columns[find_column(name, self.columns.columns, field=option)]
+
+    def numbers(self, name: str, *, option: str) -> FloatArray:
+        """A column that must be numeric; NaN where missing."""
+        column = self.column(name, option=option)
+        if column.dtype != pl.String:
+            return column.cast(pl.Float64).to_numpy()
+        try:
+            return parse_numbers(
+                column, self.description.decimal, continental=True
+            ).values.to_numpy()
+        except UnreadableError as error:
+            raise InputError(
+                error.code,
+                f"`{option}` needs numbers, but in column {quote(column.name)}, data row "
+                f"{self.bids['row'][error.position]:,}: {quote(column[error.position])} {error}. "
+                "Correct it, upload with `decimal` or `missing` set, or use it as a category.",
+            ) from None
+
+    def drop(self, flags: BoolArray, reason: str, why: str | None) -> "Sample":
+        """Leave out the flagged bids, and count them under `reason`.
+
+        `why` completes the warning "12 bids were left out: ..."; None counts without a warning.
+        """
+        if not flags.any():
+            return self
+        rows = self.bids["row"].filter(flags)
+        examples = tuple(rows.unique().bottom_k(_EXAMPLES).sort())
+        return replace(
+            self,
+            bids=self.bids.filter(~flags),
+            columns=self.columns.filter(~flags) if self.columns.width else self.columns,
+            dropped=(*self.dropped, Dropped(reason, why, len(rows), examples)),
+        )
+
+    def require_auctions(self, fewest: int, purpose: str) -> None:
+        """Refuse a sample that is too small; `purpose` completes "needed ..."."""
+        if self.auctions < fewest:
+            lost = ", ".join(f"{count:,} {why}" for why, count in self.count().dropped.items())
+            raise InputError(
+                "too_few_auctions",
+                f"Too few auctions: {self.auctions:,} can be used, and at least {fewest} are "
+                f"needed {purpose}.{f' Bids left out: {lost}.' if lost else ''} Send more "
+                "auctions, or check the `auction` and `n_bidders` columns and `where`.",
+            )
+
+    def identify(self) -> pl.DataFrame:
+        """The columns that begin a table with one row per bid."""
+        return self.bids.select("row", pl.col("auction_id").alias("auction"), "bid", "n_bidders")
+
+    def count(self) -> SampleCount:
+        dropped: dict[str, int] = {}
+        for part in self.dropped:
+            dropped[part.reason] = dropped.get(part.reason, 0) + part.count
+        return SampleCount(auctions=self.auctions, bids=len(self), dropped=dropped)
+
+    def notices(self) -> list[Notice]:
+        return [
+            Notice(
+                code=f"dropped_{part.reason}",
+                message=f"{part.count:,} {'bid was' if part.count == 1 else 'bids were'} "
+                f"left out: {part.why}.",
+                count=part.count,
+                rows=part.rows,
+            )
+            for part in self.dropped
+            if part.why is not None
+        ]

@@ -1,0 +1,122 @@
+"""The steps by which methods choose their bids. Each counts what it leaves out."""
+
+import numpy as np
+import polars as pl
+
+from estimation.data.dataset import Dataset
+from estimation.data.design import check_covariates, matches, unusable_covariates
+from estimation.data.sample import Sample
+from estimation.errors import InputError, listing, quote
+from estimation.options import Options
+
+
+def starting_sample(dataset: Dataset, options: Options) -> Sample:
+    """The auctions that `where` keeps, with one row for each bidder, or for each winner.
+
+    Rows without a bid remain: to some methods they are silent bidders or unsold lots.
+    """
+    sample = _where(Sample(dataset.bids, dataset.columns, dataset.description), options)
+    if dataset.description.observed == "winning_bid":
+        losing = np.ones(len(sample), dtype=bool)
+        losing[sample.best] = False
+        return sample.drop(losing, "losing_bid", None)
+    if dataset.description.bidder is None:
+        return sample
+    earlier = pl.col("bidder").is_not_null() & ~pl.struct("auction", "bidder").is_last_distinct()
+    expected = dataset.description.mechanism == "english"
+    return sample.drop(
+        sample.bids.select(earlier).to_series().to_numpy(),
+        "superseded",
+        None if expected else "the same bidder has another bid as good in that auction",
+    )
+
+
+def usable_bids(sample: Sample, options: Options) -> Sample:
+    """The bids of auctions with known competition that covariates can be removed from."""
+    return with_covariates(with_rivals(within_reserve(with_bids(sample))), options)
+
+
+def with_bids(sample: Sample) -> Sample:
+    return sample.drop(
+        np.isnan(sample.bid), "missing_bid", "the bid is missing, though its bidder still counts"
+    )
+
+
+def within_reserve(sample: Sample) -> Sample:
+    return sample.drop(
+        sample.description.sign * (sample.bid - sample.reserve) < 0,
+        "beyond_reserve",
+        "a bid on the wrong side of the reserve could not have won",
+    )
+
+
+def with_rivals(sample: Sample) -> Sample:
+    if len(sample) and not sample.n_bidders.any():
+        raise InputError(
+            "missing_column",
+            "This method needs each auction's number of bidders, which winning bids do not show. "
+            "Upload the data with `n_bidders` set to the column that holds it.",
+        )
+    sample = sample.drop(
+        sample.n_bidders == 0, "unknown_n_bidders", "the number of bidders is missing or zero"
+    )
+    sample = sample.drop(
+        sample.sizes[sample.auction] > sample.n_bidders,
+        "more_bids_than_bidders",
+        "the auction has more bids than its stated number of bidders",
+    )
+    return sample.drop(
+        sample.n_bidders == 1, "single_bidder", "a bid without a rival says nothing about value"
+    )
+
+
+def with_covariates(sample: Sample, options: Options) -> Sample:
+    """Drop what the regression on covariates cannot use, and check the rest against `reference`."""
+    if options.covariates:
+        sample = sample.drop(
+            sample.anywhere_in_auction(unusable_covariates(sample, options.covariates)),
+            "unusable_covariate",
+            "a covariate of the auction is missing, or is not positive under a logarithm",
+        )
+        if options.heterogeneity == "multiplicative":
+            sample = sample.drop(
+                sample.bid <= 0,
+                "nonpositive_bid",
+                "multiplicative covariates need positive bids; additive ones do not",
+            )
+    if len(sample):
+        check_covariates(sample, options)
+    return sample
+
+
+def with_common_counts(sample: Sample, fewest: int) -> Sample:
+    """Keep the numbers of bidders that at least `fewest` auctions have."""
+    auctions = np.bincount(sample.n_bidders[sample.starts], minlength=1)
+    return sample.drop(
+        auctions[sample.n_bidders] < fewest,
+        "rare_n_bidders",
+        f"fewer than {fewest} auctions have that number of bidders",
+    )
+
+
+def _where(sample: Sample, options: Options) -> Sample:
+    for name, wanted in options.where.items():
+        column = sample.column(name, option="where")
+        kept = matches(column, wanted)
+        if not kept.any():
+            raise InputError(
+                "too_few_auctions",
+                f"`where` keeps no auction: column {quote(name)} never has {listing(wanted)}. "
+                f"Choose among its values: {listing(column.drop_nulls().unique().sort())}.",
+            )
+        whole = sample.anywhere_in_auction(kept)
+        split = whole & ~kept & column.is_not_null().to_numpy()
+        if split.any():
+            raise InputError(
+                "invalid_option",
+                f"`where` keeps whole auctions, but column {quote(name)} varies within the "
+                f"auction of data row {sample.bids['row'][int(split.argmax())]}. Use a column "
+                "that describes the auction, or add this one to the dataset's `auction` key.",
+            )
+        sample = sample.drop(~whole, "excluded_by_where", None)
+    return sample

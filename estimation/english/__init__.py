@@ -1,0 +1,3 @@
+"""Methods for English and second-price auctions."""
+
+METHODS = ()

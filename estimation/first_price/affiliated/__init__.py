@@ -1,0 +1,3 @@
+"""Affiliated and common values."""
+
+METHODS = ()

@@ -1,0 +1,3 @@
+"""Parametric values from winning bids."""
+
+METHODS = ()

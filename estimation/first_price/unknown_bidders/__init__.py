@@ -1,0 +1,3 @@
+"""Values when the number of bidders is not known."""
+
+METHODS = ()

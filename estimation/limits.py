@@ -1,0 +1,13 @@
+"""The stated limits on what one request may ask for."""
+
+UPLOAD_BYTES = 600 * 2**20
+EXPANDED_BYTES = 1200 * 2**20
+ROWS = 10_000_000
+COLUMNS = 2_000
+CELLS = 300_000_000
+JSON_DEPTH = 200  # enforced by the JSON parser
+COVARIATES = 100
+CATEGORY_LEVELS = 2_000
+BIDDERS = 1_000
+REPLICATIONS = 20_000
+GRID_POINTS = 1_000

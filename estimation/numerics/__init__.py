@@ -1,0 +1,1 @@
+"""Smoothing, resampling and intervals that several methods share."""

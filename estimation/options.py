@@ -1,0 +1,56 @@
+"""The options that methods share. A method's own options extend one of these."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from estimation import limits
+
+Scalar = bool | int | float | str
+Replications = Annotated[
+    int,
+    Field(
+        ge=0,
+        le=limits.REPLICATIONS,
+        description="Bootstrap draws; 0 gives no intervals and no bootstrap tests.",
+    ),
+]
+
+
+class Options(BaseModel):
+    """Options of every method."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    covariates: tuple[str, ...] = Field(
+        default=(),
+        max_length=limits.COVARIATES,
+        description="Characteristics of the lot: `name`, `log(name)`, or `C(name)` for categories.",
+    )
+    heterogeneity: Literal["multiplicative", "additive"] = Field(
+        default="multiplicative", description="Whether covariates scale values or shift them."
+    )
+    reference: dict[str, Scalar] = Field(
+        default_factory=dict,
+        description="The lot that curves and prices are stated for, as column: value. "
+        "Columns left out take the average lot's.",
+    )
+    where: dict[str, Annotated[tuple[Scalar, ...], Field(min_length=1, fail_fast=True)]] = Field(
+        default_factory=dict, description="Keep the auctions whose column has one of these values."
+    )
+    confidence: float = Field(default=0.95, ge=0.5, le=0.999, description="Level of intervals.")
+    replications: Replications = 500
+    seed: int = Field(default=0, ge=0, lt=2**53, description="Fixes every random draw.")
+
+
+class PolicyOptions(Options):
+    """Options of methods that price a reserve."""
+
+    seller_value: float = Field(
+        default=0.0, description="In a sale, the worth to the seller of an unsold reference lot."
+    )
+    buyer_value: float | None = Field(
+        default=None,
+        description="In procurement, the cost of going without the reference lot. "
+        "By default the highest price that the buyer paid.",
+    )

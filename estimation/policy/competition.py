@@ -1,0 +1,46 @@
+"""What one more bidder is worth."""
+
+import numpy as np
+import polars as pl
+
+from estimation.arrays import FloatArray
+from estimation.numerics.intervals import pointwise
+from estimation.policy.revenue import RANKS, expected_value, second_highest_cdf
+from estimation.result import Findings, Plot, Series
+
+
+def competition_findings(
+    values: FloatArray, most_bidders: int, *, sign: int, confidence: float
+) -> Findings:
+    """The `competition` table: price and the winner's margin without a reserve.
+
+    `values` is as in `Market`. The table runs from 2 bidders to two more than `most_bidders`.
+    """
+    counts = range(2, most_bidders + 3)
+    price = np.column_stack([expected_value(values, second_highest_cdf(RANKS, n)) for n in counts])
+    margin = np.column_stack([expected_value(values, RANKS**n) for n in counts]) - price
+    price_ci = pointwise(sign * price[0], price[1:], confidence)
+    margin_ci = pointwise(margin[0], margin[1:], confidence)
+    table = pl.DataFrame(
+        {
+            "n_bidders": list(counts),
+            "revenue": sign * price[0],
+            "ci_low": price_ci[0],
+            "ci_high": price_ci[1],
+            "margin": margin[0],
+            "margin_ci_low": margin_ci[0],
+            "margin_ci_high": margin_ci[1],
+        }
+    )
+    plot = Plot(
+        title="Price and the winner's margin by number of bidders",
+        table="competition",
+        x="n_bidders",
+        x_label="Bidders",
+        y_label="Per auction",
+        series=(
+            Series(label="Expected price", y="revenue", low="ci_low", high="ci_high"),
+            Series(label="Winner's margin", y="margin", low="margin_ci_low", high="margin_ci_high"),
+        ),
+    )
+    return Findings(tables={"competition": table}, plots=[plot])

@@ -1,0 +1,126 @@
+"""What a method finds, and the result that users receive."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+import polars as pl
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from estimation.notices import Notice
+
+
+def _finite_or_none(number: float | None) -> float | None:
+    return number if number is not None and math.isfinite(number) else None
+
+
+Number = Annotated[float | None, AfterValidator(_finite_or_none)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
+
+
+class Estimate(_Part):
+    """One quantity. What does not apply is null."""
+
+    value: Number = None
+    se: Number = Field(default=None, description="Standard error.")
+    bound_low: Number = Field(default=None, description="Least value that the model allows.")
+    bound_high: Number = Field(default=None, description="Greatest value that the model allows.")
+    ci_low: Number = Field(default=None, description="Lower confidence limit.")
+    ci_high: Number = Field(default=None, description="Upper confidence limit.")
+
+
+class HypothesisTest(_Part):
+    """One statistical test."""
+
+    null: str = Field(description="The hypothesis, in words.")
+    statistic: Number = None
+    p_value: Number = None
+
+
+class Series(_Part):
+    """One layer of a plot, by column names: a line `y`, a range `low` to `high`, or both."""
+
+    label: str
+    y: str | None = None
+    low: str | None = None
+    high: str | None = None
+
+
+class Plot(_Part):
+    """A picture of one table, which the report draws without knowing the method."""
+
+    title: str
+    table: str
+    x: str
+    x_label: str
+    y_label: str
+    series: tuple[Series, ...]
+    group: str | None = Field(default=None, description="A column with one curve for each value.")
+    marker: str | None = Field(default=None, description="An estimate to mark on the x axis.")
+    style: Literal["line", "step", "points"] = "line"
+
+
+class SampleCount(_Part):
+    """The data used. `bids` and the dropped counts add up to the bids uploaded."""
+
+    auctions: int
+    bids: int
+    dropped: dict[str, int]
+
+
+class Provenance(_Part):
+    """What reproduces the result."""
+
+    version: str
+    options: dict[str, Any]
+    dataset_sha256: str
+    seconds: float
+
+
+class ResultHead(_Part):
+    """A result without its tables."""
+
+    method: str
+    summary: str
+    estimates: dict[str, Estimate]
+    tests: dict[str, HypothesisTest]
+    warnings: list[Notice]
+    plots: list[Plot]
+    sample: SampleCount
+    provenance: Provenance
+
+
+class Result(ResultHead):
+    """The findings of one method on one dataset, with tables as polars frames."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    tables: dict[str, pl.DataFrame] = Field(exclude=True, repr=False)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a method, or one step of it, returns. Steps are joined with `+`.
+
+    NaN and infinite numbers in estimates and tables reach the user as null.
+    """
+
+    summary: list[str] = field(default_factory=list)
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    tests: dict[str, HypothesisTest] = field(default_factory=dict)
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
+    warnings: list[Notice] = field(default_factory=list)
+    plots: list[Plot] = field(default_factory=list)
+
+    def __add__(self, other: "Findings") -> "Findings":
+        return Findings(
+            summary=self.summary + other.summary,
+            estimates=self.estimates | other.estimates,
+            tests=self.tests | other.tests,
+            tables=self.tables | other.tables,
+            warnings=self.warnings + other.warnings,
+            plots=self.plots + other.plots,
+        )

@@ -1,0 +1,19 @@
+"""The rows of a simulated table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimation.arrays import IntArray
+from estimation.errors import InputError
+
+
+def bidder_rows(auctions: int, n_bidders: int | Sequence[int]) -> tuple[IntArray, IntArray]:
+    """Each row's auction and number of bidders, with `auctions` auctions for each number."""
+    counts = np.atleast_1d(n_bidders)
+    if auctions < 1 or not counts.size or counts.min() < 2:
+        raise InputError(
+            "invalid_option", "Simulate at least one auction, with at least two bidders in each."
+        )
+    sizes = np.repeat(counts, auctions)
+    return np.repeat(np.arange(len(sizes)), sizes), np.repeat(sizes, sizes)
