@@ -1,0 +1,147 @@
+"""What a pool process does with a message: run a job, or help with one."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+import redis
+
+from estimation.catalog import find_method
+from estimation.errors import InputError
+from estimation.method import VERSION
+from estimation.progress import Progress
+from estimation.result import Result
+from workers.activity import EXPRESS_SECONDS, in_express_lane, working_on
+from workers.broker import Dispatcher
+from workers.codec import encode_result, load_dataset
+from workers.logs import log, log_context
+from workers.settings import Settings
+from workers.sharing import Helper, Lead, SharedBlocks, Stop, TooLong
+from workers.store import Store
+from workers.store.connection import MAIN, store_full
+from workers.store.errors import StoreError, UnavailableError
+from workers.store.records import JobRecord, Run
+
+T = TypeVar("T")
+
+_REPORT_SECONDS = 0.1
+_RETRY_SECONDS = 0.25
+
+
+class Runner:
+    def __init__(self, settings: Settings) -> None:
+        self._store = Store(settings)
+        self._dispatcher = Dispatcher(self._store, settings)
+
+    def run(self, job_id: str, queue: str) -> None:
+        runs = self._store.runs
+        run = _patiently(lambda: runs.claim(job_id, queue))
+        if run is None:
+            return
+        with working_on(run), log_context(job_id=job_id, attempt=run.attempt):
+            try:
+                self._run(run)
+            except TooLong:
+                _patiently(lambda: runs.hand_back(run))
+                self._dispatcher.send(job_id, MAIN)
+            except Stop:
+                log("job_stopped")
+            except Exception as error:  # noqa: BLE001 - every accepted job must end
+                code, detail = _explain(error)
+                log(
+                    "job_failed",
+                    logging.ERROR if code == "internal_error" else logging.INFO,
+                    code=code,
+                )
+                _patiently(lambda: runs.fail(run, code, detail))
+
+    def help(self, run: Run, stage: int, version: str) -> None:
+        """Repeat the job up to a stage, and compute blocks of it. The lead covers any failure."""
+
+        def leave_if_not_wanted() -> None:
+            if not self._store.runs.is_current(run) or self._store.fleet.has_waiting_jobs():
+                raise Stop
+
+        shared = SharedBlocks(self._store.connection, run)
+        check = _Throttle()
+        with working_on(run, helper=True), log_context(job_id=run.job_id):
+            try:
+                leave_if_not_wanted()
+                if version == VERSION and shared.has_work(stage):
+                    log("helping", stage=stage)
+                    self._compute(
+                        self._store.jobs.get(run.job_id, None),
+                        Progress(
+                            lambda *_: leave_if_not_wanted() if check.due() else None,
+                            Helper(shared, stage),
+                        ),
+                    )
+            except (Stop, redis.RedisError, StoreError):
+                return
+
+    def _run(self, run: Run) -> None:
+        started = time.monotonic()
+        deadline = started + EXPRESS_SECONDS if in_express_lane() else float("inf")
+        throttle = _Throttle()
+
+        def report(progress: float, stage: str) -> None:
+            if time.monotonic() > deadline and progress < 0.8:
+                raise TooLong
+            try:
+                if throttle.due() and not self._store.runs.report(run, progress, stage):
+                    raise Stop
+            except redis.RedisError:
+                return  # the work goes on, and its result waits for Redis
+
+        job = _patiently(lambda: self._store.jobs.get(run.job_id, None))
+        log("job_started", method=job.method, request_id=job.request_id)
+        lead = Lead(
+            SharedBlocks(self._store.connection, run),
+            other_processes=lambda: self._store.fleet.processes() - 1,
+            invite=lambda stage: self._dispatcher.invite(run, stage, VERSION),
+            deadline=deadline,
+        )
+        result, tables = encode_result(self._compute(job, Progress(report, lead)))
+        _patiently(lambda: self._store.runs.succeed(run, result, tables))
+        log("job_succeeded", seconds=round(time.monotonic() - started, 3))
+
+    def _compute(self, job: JobRecord, progress: Progress) -> Result:
+        store = self._store
+        dataset = _patiently(lambda: load_dataset(store, store.datasets.get(job.dataset_id, None)))
+        method = find_method(job.method)
+        return method.run(dataset, method.parse(job.options), progress)
+
+
+class _Throttle:
+    def __init__(self) -> None:
+        self._last = time.monotonic()
+
+    def due(self) -> bool:
+        if time.monotonic() - self._last < _REPORT_SECONDS:
+            return False
+        self._last = time.monotonic()
+        return True
+
+
+def _patiently(action: Callable[[], T]) -> T:
+    """Wait out an outage of Redis."""
+    while True:
+        try:
+            return action()
+        except (redis.ConnectionError, redis.TimeoutError, UnavailableError):
+            time.sleep(_RETRY_SECONDS)
+
+
+def _explain(error: Exception) -> tuple[str, str]:
+    if isinstance(error, redis.OutOfMemoryError) or "OOM command not allowed" in str(error):
+        error = store_full()
+    if isinstance(error, InputError | StoreError):
+        return error.code, str(error)
+    if isinstance(error, MemoryError):
+        return "memory_limit", "The machine ran out of memory. Send less data, or use fewer draws."
+    return (
+        "internal_error",
+        f"The method stopped on a fault in bidlens ({type(error).__name__}), not in your request. "
+        "The worker's log has the details under this job's id; please report it.",
+    )

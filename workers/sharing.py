@@ -1,0 +1,177 @@
+"""Spreading one job's bootstrap over workers, with no object ever sent between them.
+
+The lead runs the job. When a stage of blocks will take long, it invites helpers. Each repeats the
+same deterministic job up to that stage, takes block numbers from a counter in Redis, and leaves
+plain arrays there. The lead computes any block that does not arrive, so it depends on no helper.
+"""
+
+import contextlib
+import io
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count as counter
+
+import numpy as np
+import redis
+
+from estimation.arrays import FloatArray
+from estimation.progress import Block
+from workers.store.connection import HELP, Connection, key
+from workers.store.records import FORMAT, Run
+
+Blocks = Iterator[tuple[int, FloatArray]]
+
+_WORTH_SHARING_SECONDS = 2.0
+_MOST_BYTES_A_SECOND = 20e6
+_INVITE_SECONDS = 2.0
+_KEPT_SECONDS = 86_400
+
+
+class Stop(BaseException):
+    """This process is no longer wanted on the job. No method may catch it."""
+
+
+class TooLong(BaseException):
+    """The job will outlast its turn in the express lane."""
+
+
+class SharedBlocks:
+    """The blocks of one run, by stage."""
+
+    def __init__(self, connection: Connection, run: Run) -> None:
+        self._redis = connection.redis
+        self._key = key("shared", *run)
+
+    def open(self, stage: int, taken: int, count: int) -> None:
+        self._write({"format": FORMAT, f"{stage}:taken": taken, f"{stage}:count": count})
+
+    def has_work(self, stage: int) -> bool:
+        taken, count = self._redis.hmget(self._key, f"{stage}:taken", f"{stage}:count")
+        return count is not None and int(taken) < int(count)
+
+    def take(self, stage: int) -> int:
+        pipeline = self._redis.pipeline().hincrby(self._key, f"{stage}:taken", 1)
+        return int(pipeline.expire(self._key, _KEPT_SECONDS).execute()[0]) - 1
+
+    def put(self, stage: int, index: int, block: FloatArray) -> None:
+        buffer = io.BytesIO()
+        np.save(buffer, block, allow_pickle=False)
+        self._write({f"{stage}:{index}": buffer.getvalue()})
+
+    def get(self, stage: int, indices: Iterable[int]) -> Blocks:
+        for index in indices:
+            if (stored := self._redis.hget(self._key, f"{stage}:{index}")) is not None:
+                yield index, np.load(io.BytesIO(stored), allow_pickle=False)
+
+    def signal_helping(self) -> None:
+        """For a moment, tell the API that processes without a job of their own are busy."""
+        self._redis.set(key("helping"), 1, ex=3)
+
+    def invitations_waiting(self) -> bool:
+        return bool(self._redis.llen(HELP))
+
+    def _write(self, fields: dict[str, bytes | int]) -> None:
+        pipeline = self._redis.pipeline().hset(self._key, mapping=fields)
+        pipeline.expire(self._key, _KEPT_SECONDS).execute()
+
+
+class _Stages(ABC):
+    """Numbers the calls of `Progress.blocks`. A call from inside a block is part of that block."""
+
+    def __init__(self, shared: SharedBlocks) -> None:
+        self._shared = shared
+        self._numbers = counter()
+        self._inside = False
+
+    def __call__(self, compute: Block, count: int) -> Blocks:
+        if self._inside:
+            return ((index, compute(index)) for index in range(count))
+
+        def guarded(index: int) -> FloatArray:
+            self._inside = True
+            try:
+                return compute(index)
+            finally:
+                self._inside = False
+
+        return self._stage(next(self._numbers), guarded, count)
+
+    @abstractmethod
+    def _stage(self, stage: int, compute: Block, count: int) -> Blocks: ...
+
+
+class Helper(_Stages):
+    def __init__(self, shared: SharedBlocks, stage: int) -> None:
+        super().__init__(shared)
+        self._target = stage
+
+    def _stage(self, stage: int, compute: Block, count: int) -> Blocks:
+        if not self._shared.has_work(self._target):
+            raise Stop
+        if stage < self._target:
+            stored = dict(self._shared.get(stage, range(count)))
+            for index in range(count):
+                yield index, stored[index] if index in stored else compute(index)
+            return
+        while (index := self._shared.take(stage)) < count:
+            block = compute(index)
+            self._shared.put(stage, index, block)
+            yield index, block
+        raise Stop
+
+
+class Lead(_Stages):
+    def __init__(
+        self,
+        shared: SharedBlocks,
+        *,
+        other_processes: Callable[[], int],
+        invite: Callable[[int], None],
+        deadline: float,
+    ) -> None:
+        super().__init__(shared)
+        self._other_processes, self._invite, self._deadline = other_processes, invite, deadline
+
+    def _stage(self, stage: int, compute: Block, count: int) -> Blocks:
+        done: dict[int, FloatArray] = {}
+        started, may_share = time.monotonic(), self._deadline == float("inf")
+        for index in range(count):
+            if index in done:
+                continue
+            done[index] = compute(index)
+            yield index, done[index]
+            each = (time.monotonic() - started) / len(done)
+            remaining = each * (count - len(done))
+            if remaining and time.monotonic() + remaining > self._deadline:
+                raise TooLong
+            light = done[index].nbytes < _MOST_BYTES_A_SECOND * each
+            if may_share and light and remaining > _WORTH_SHARING_SECONDS:
+                with contextlib.suppress(redis.RedisError):
+                    if self._other_processes() > 0:
+                        may_share = False
+                        for taken, block in self._share(stage, compute, count, done, each):
+                            done[taken] = block
+                            yield taken, block
+
+    def _share(
+        self, stage: int, compute: Block, count: int, done: dict[int, FloatArray], each: float
+    ) -> Blocks:
+        shared, invited = self._shared, -_INVITE_SECONDS
+        shared.open(stage, len(done), count)
+        for index, block in done.items():
+            shared.put(stage, index, block)
+        while (index := shared.take(stage)) < count and index not in done:
+            shared.signal_helping()
+            if time.monotonic() - invited > _INVITE_SECONDS and not shared.invitations_waiting():
+                invited = time.monotonic()
+                for _ in range(min(self._other_processes(), count - index - 1)):
+                    self._invite(stage)
+            block = compute(index)
+            yield index, block
+            shared.put(stage, index, block)
+            yield from shared.get(stage, [other for other in range(index) if other not in done])
+        patience = time.monotonic() + 2 * each
+        while len(done) < count and time.monotonic() < patience:
+            yield from shared.get(stage, [other for other in range(count) if other not in done])
+            time.sleep(0.005)

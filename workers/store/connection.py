@@ -1,0 +1,163 @@
+"""The Redis client, the names of keys, and the scripts that change records atomically."""
+
+import json
+import secrets
+from functools import cache
+from importlib.resources import files
+from typing import Any, TypeVar
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from workers.settings import Settings
+from workers.store.errors import (
+    ConflictError,
+    KeyReusedError,
+    NotFoundError,
+    QuotaError,
+    UnavailableError,
+)
+from workers.store.records import FORMAT, Idempotency, Record
+
+RecordT = TypeVar("RecordT", bound=Record)
+
+MAIN, EXPRESS, HELP = "bidlens.main", "bidlens.express", "bidlens.help"
+FINISHED_CHANNEL = "bidlens:finished"
+_FULL_SHARE = 0.9
+
+
+def key(*parts: object) -> str:
+    return ":".join(["bidlens", *map(str, parts)])
+
+
+def new_id(kind: str) -> str:
+    return f"{kind}_{secrets.token_hex(12)}"
+
+
+@cache
+def _source() -> str:
+    """All the Lua, ending in a call of the function that the first argument names.
+
+    The flag lets jobs be finished, cancelled and deleted while Redis is full.
+    """
+    folder = files(__package__) / "lua"
+    parts = [(folder / f"{name}.lua").read_text() for name in ("shared", "records", "runs")]
+    call = "return commands[ARGV[1]](cjson.decode(ARGV[2]))"
+    return "\n".join(["#!lua flags=allow-oom", *parts, call])
+
+
+class Connection:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        # One immediate retry replaces a connection that a restart of Redis has closed.
+        self.redis: Any = redis.Redis.from_url(
+            settings.store_url,
+            socket_timeout=10,
+            socket_connect_timeout=2,
+            retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
+            max_connections=1_000,
+            protocol=2,
+        )
+        self._script = self.redis.register_script(_source())
+
+    def call(self, command: str, **arguments: Any) -> Any:
+        """Run one function of the Lua scripts."""
+        common = {
+            "format": FORMAT,
+            "retention": self.settings.retention_seconds,
+            "lease": self.settings.lease_seconds,
+        }
+        reply = self._script(args=[command, json.dumps(common | arguments)])
+        return reply.decode() if isinstance(reply, bytes) else reply
+
+    def create(self, kind: str, owner: str, once: Idempotency, **arguments: Any) -> str:
+        """The id of the new record, or of the one that this idempotency key made before."""
+        reply: str = self.call(
+            f"create_{kind}",
+            owner=owner,
+            once=once.key,
+            fingerprint=once.fingerprint,
+            max_bytes=self.settings.max_stored_bytes,
+            max_jobs=self.settings.max_queued_jobs,
+            **arguments,
+        )
+        self._raise_refusal(reply)
+        return reply
+
+    def earlier(self, kind: str, owner: str, once: Idempotency) -> str | None:
+        """The id of the record that this idempotency key has already made."""
+        if not once.key:
+            return None
+        reply: str | None = self.call(
+            "earlier", kind=kind, owner=owner, once=once.key, fingerprint=once.fingerprint
+        )
+        self._raise_refusal(reply)
+        return reply
+
+    def get(self, model: type[RecordT], kind: str, record_id: str, owner: str | None) -> RecordT:
+        """Another owner's record is not found. Workers pass None, and see all."""
+        fields = self.redis.hgetall(key(kind, record_id))
+        if not fields or (owner is not None and fields[b"owner"].decode() != owner):
+            raise NotFoundError(kind)
+        return model.from_hash(fields)
+
+    def page(
+        self, model: type[RecordT], kind: str, owner: str, limit: int, cursor: int | None
+    ) -> tuple[list[RecordT], int | None]:
+        """Newest first, and the cursor of the next page if there is one."""
+        newest = "+inf" if cursor is None else f"({cursor}"
+        index = self.redis.zrevrangebyscore(
+            key(f"{kind}s", owner), newest, "-inf", start=0, num=limit + 1, withscores=True
+        )
+        pipeline = self.redis.pipeline(transaction=False)
+        for record_id, _ in index[:limit]:
+            pipeline.hgetall(key(kind, record_id.decode()))
+        records = [model.from_hash(fields) for fields in pipeline.execute() if fields]
+        return records, int(index[limit - 1][1]) if len(index) > limit else None
+
+    def require_room(self, size: int = 0) -> None:
+        """Refuse new records early, so that accepted jobs have room to finish."""
+        memory = self.redis.info("memory")
+        if not memory.get("maxmemory"):
+            return
+        if memory["maxmemory_policy"] != "noeviction":
+            raise UnavailableError(
+                "store_evicts",
+                "Redis is set to evict keys when full, which would lose records. The operator "
+                "must set maxmemory-policy to noeviction.",
+            )
+        if memory["used_memory"] + size > _FULL_SHARE * memory["maxmemory"]:
+            raise store_full()
+
+    def _raise_refusal(self, reply: str | None) -> None:
+        if reply == "key_reused":
+            raise KeyReusedError
+        if reply == "no_dataset":
+            raise NotFoundError("dataset")
+        if reply == "no_data":
+            raise UnavailableError("store_unavailable", "Redis lost the upload. Send it again.")
+        if reply == "deleted":
+            raise ConflictError(
+                "deleted", "What this Idempotency-Key created has been deleted. Use a new key."
+            )
+        if reply == "too_many_jobs":
+            raise QuotaError(
+                reply,
+                f"This key has {self.settings.max_queued_jobs:,} unfinished jobs, which is its "
+                "limit. Wait for one to finish, or cancel one.",
+            )
+        if reply == "storage_quota":
+            raise QuotaError(
+                reply,
+                f"This key would pass its limit of {self.settings.max_stored_bytes:,} stored "
+                "bytes. Delete datasets or jobs that you no longer need.",
+            )
+
+
+def store_full() -> UnavailableError:
+    return UnavailableError(
+        "store_full",
+        "Redis is full; nothing stored was lost. Delete datasets or jobs, or have the operator "
+        "raise its maxmemory, then try again.",
+    )

@@ -1,0 +1,84 @@
+"""The stored records. A change to what they hold needs a new `FORMAT` and a migration."""
+
+import json
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any, Literal, NamedTuple, Self
+
+from pydantic import BaseModel, ConfigDict, Json
+
+from workers.store.errors import ConflictError
+
+FORMAT = 1
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+def check_format(stored: bytes | None) -> None:
+    if stored is None or int(stored) > FORMAT:
+        raise ConflictError(
+            "newer_format",
+            f"This record was stored in a format newer than {FORMAT}, the newest that this release "
+            "of bidlens reads. Upgrade bidlens; the record is unchanged.",
+        )
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    format: int
+    id: str
+    owner: str
+    created_at: datetime
+    expires_at: datetime | None = None
+    bytes: int = 0
+
+    @classmethod
+    def from_hash(cls, fields: Mapping[Any, Any]) -> Self:
+        check_format(fields.get(b"format"))
+        return cls.model_validate({key.decode(): value.decode() for key, value in fields.items()})
+
+
+class DatasetRecord(Record):
+    facts: Json[dict[str, Any]]
+
+
+class JobRecord(Record):
+    """`attempt` counts starts, and names the run that may finish; `crashes` counts deaths."""
+
+    method: str
+    dataset_id: str
+    description: Json[dict[str, Any]]
+    options: Json[dict[str, Any]]
+    request_id: str
+    status: Status
+    queue: str
+    progress: float = 0.0
+    stage: str | None = None
+    attempt: int = 0
+    crashes: int = 0
+    started_at: datetime | None = None
+    finished_at: datetime | None = None
+    error: Json[dict[str, str]] | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self.status not in ("queued", "running")
+
+
+class Run(NamedTuple):
+    """One attempt at a job."""
+
+    job_id: str
+    attempt: int
+
+
+class Idempotency(NamedTuple):
+    """Digests of a client's key, and of the request that it came with."""
+
+    key: str = ""
+    fingerprint: str = ""
+
+
+def failure(code: str, detail: str) -> str:
+    return json.dumps({"code": code, "detail": detail})

@@ -1,0 +1,70 @@
+"""A job's life on the workers. Only the current attempt can change a job."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from workers.store import files
+from workers.store.connection import Connection
+from workers.store.errors import UnavailableError
+from workers.store.records import Run, failure
+
+MOST_CRASHES = 3
+
+
+class RunStore:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def mark_sent(self, job_id: str) -> None:
+        self._connection.call("mark_sent", id=job_id)
+
+    def claim(self, job_id: str, queue: str) -> Run | None:
+        """None if the job is not waiting in this queue, as when a message comes twice."""
+        attempt = self._connection.call("claim", id=job_id, queue=queue)
+        return Run(job_id, attempt) if attempt else None
+
+    def is_current(self, run: Run) -> bool:
+        return bool(self._call("is_current", run))
+
+    def renew(self, run: Run) -> bool:
+        """Extend the lease. False once the run should stop."""
+        return bool(self._call("renew", run))
+
+    def report(self, run: Run, progress: float, stage: str) -> bool:
+        return bool(self._call("report", run, progress=round(progress, 4), stage=stage))
+
+    def succeed(self, run: Run, result: bytes, tables: Mapping[str, bytes]) -> None:
+        contents = {"result": result} | {f"table/{name}": table for name, table in tables.items()}
+        if self._call("succeed", run, **files.stage(self._connection, contents)) == "no_data":
+            raise UnavailableError("store_unavailable", "Redis lost part of the result.")
+
+    def fail(self, run: Run, code: str, detail: str) -> None:
+        self._call("fail", run, error=failure(code, detail))
+
+    def hand_back(self, run: Run) -> None:
+        """Return a job to the main queue through no fault of its own."""
+        self._call("hand_back", run)
+
+    def crash(self, run: Run, what: Literal["process", "worker"]) -> None:
+        """Queue the job again, or fail it if this has happened too often."""
+        self._call("crash", run, most=MOST_CRASHES, error=_crashed(what))
+
+    def sweep(self, *, leases: bool) -> list[tuple[str, str]]:
+        """Expire old records and lapsed leases; returns the jobs to send, with their queues."""
+        flat = self._connection.call(
+            "sweep", leases=leases, most=MOST_CRASHES, error=_crashed("worker")
+        )
+        return [
+            (job.decode(), queue.decode()) for job, queue in zip(flat[::2], flat[1::2], strict=True)
+        ]
+
+    def _call(self, command: str, run: Run, **arguments: object) -> object:
+        return self._connection.call(command, id=run.job_id, attempt=run.attempt, **arguments)
+
+
+def _crashed(what: str) -> str:
+    return failure(
+        "crashed",
+        f"The job was started {MOST_CRASHES} times and died each time, lastly with its {what}. "
+        "The usual cause is a machine out of memory: send less data, or give workers more.",
+    )

@@ -1,0 +1,99 @@
+"""Child processes that are restarted when they die, and that die with their parent."""
+
+import contextlib
+import ctypes
+import logging
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from workers.logs import log
+
+# Processes that each start several BLAS threads run many times slower.
+ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+_SET_PARENT_DEATH_SIGNAL = 1
+_STEADY_SECONDS = 5.0
+_LONGEST_PAUSE = 5.0
+_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+
+def stop_signal() -> threading.Event:
+    """An event that is set when this process is asked to stop."""
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda *_: stop.set())
+    return stop
+
+
+def python_module(name: str, *arguments: str) -> list[str]:
+    """The command that runs a module, ignoring any of the same name in the working folder."""
+    return [sys.executable, "-P", "-m", name, *arguments]
+
+
+@dataclass
+class Part:
+    """One supervised command, in a process group of its own. Use it from the main thread."""
+
+    name: str
+    command: Sequence[str]
+    env: Mapping[str, str] = field(default_factory=dict)
+    keep_open: Sequence[int] = ()
+    _process: subprocess.Popen[bytes] | None = None
+    _started: float = 0.0
+    _pause: float = 0.0
+    _not_before: float = 0.0
+
+    @property
+    def running(self) -> bool:
+        return self._process is not None and self._process.poll() is None
+
+    def tend(self) -> None:
+        """Start the part if it is not running, pausing longer each time that it dies young."""
+        now = time.monotonic()
+        if self._process is not None and not self.running:
+            log("part_died", logging.WARNING, part=self.name, status=self._process.returncode)
+            self.kill()
+            young = now - self._started < _STEADY_SECONDS
+            self._not_before = now + self._pause * young
+            self._pause = min(2 * self._pause + 0.1, _LONGEST_PAUSE) * young
+        if self._process is None and now >= self._not_before:
+            self._started = now
+            self._process = subprocess.Popen(
+                self.command,
+                env={**os.environ, **self.env},
+                stdin=subprocess.DEVNULL,
+                pass_fds=self.keep_open,
+                start_new_session=True,
+                preexec_fn=_die_with_parent,
+            )
+
+    def ask_to_stop(self) -> None:
+        if self._process is not None:
+            self._process.terminate()
+
+    def stop(self, patience: float) -> None:
+        """Wait for a part that was asked to stop, then kill whatever is left of it."""
+        if self._process is not None:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(patience)
+        self.kill()
+
+    def kill(self) -> None:
+        if self._process is not None:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.wait()
+            self._process = None
+
+
+def _die_with_parent() -> None:
+    if _prctl is not None:
+        _prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL))

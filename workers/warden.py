@@ -1,0 +1,107 @@
+"""Watching pool processes from outside, where no computation can hold up a lease or a limit."""
+
+import contextlib
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+
+import psutil
+
+from workers.activity import EXPRESS_SECONDS, Activity, read_activity
+from workers.logs import log
+from workers.settings import Settings
+from workers.store import Store
+
+_GRACE_SECONDS = 2.0
+
+
+class Warden:
+    """`inspect` needs no Redis. What it decides waits in a queue until `settle` can record it."""
+
+    def __init__(self, store: Store, settings: Settings, folder: Path) -> None:
+        self._store, self._settings, self._folder = store, settings, folder
+        self._verdicts: deque[Callable[[], None]] = deque()
+        self._unwanted: dict[Activity, float] = {}
+        self.activities: list[Activity] = []
+
+    def inspect(self, *, stopping: bool = False) -> None:
+        """Notice dead processes, and kill those past a limit or slow to leave a cancelled job."""
+        paths = list(self._folder.glob("*.json"))
+        self.activities = [
+            activity for path in paths if (activity := self._inspect(path, stopping))
+        ]
+
+    def settle(self) -> None:
+        """Record verdicts, and renew the leases of live runs. Raises while Redis is down."""
+        while self._verdicts:
+            self._verdicts[0]()
+            self._verdicts.popleft()
+        runs, now = self._store.runs, time.monotonic()
+        self._unwanted = {
+            activity: self._unwanted.get(activity, now)
+            for activity in self.activities
+            if activity.run
+            and not (runs.is_current if activity.helper else runs.renew)(activity.run)
+        }
+
+    def _inspect(self, path: Path, stopping: bool) -> Activity | None:
+        activity = read_activity(path)
+        memory = _memory(activity.pid)
+        if memory is None:
+            activity = read_activity(path)
+            path.unlink()
+            if (run := activity.run) and not activity.helper:
+                log("process_died", logging.WARNING, job_id=run.job_id)
+                runs = self._store.runs
+                self._verdicts.append(
+                    lambda: runs.hand_back(run) if stopping else runs.crash(run, "process")
+                )
+            return None
+        verdict = self._judge(activity, memory)
+        if verdict is None or read_activity(path) != activity:
+            return activity
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(activity.pid)
+            process.kill()
+        path.unlink()
+        if not activity.helper:
+            self._verdicts.append(verdict)
+        return None
+
+    def _judge(self, activity: Activity, memory: int) -> Callable[[], None] | None:
+        """If the process must be killed, what is then to be recorded about its job."""
+        run, runs, settings = activity.run, self._store.runs, self._settings
+        if run is None:
+            return None
+        now = time.monotonic()
+        if memory > settings.job_memory_mb * 2**20:
+            code, detail = (
+                "memory_limit",
+                f"The job passed its memory limit of {settings.job_memory_mb:,} MB. Send less "
+                "data, use fewer replications, or have BIDLENS_JOB_MEMORY_MB raised.",
+            )
+        elif now - activity.since > settings.job_seconds:
+            code, detail = (
+                "time_limit",
+                f"The job passed its time limit of {settings.job_seconds:g} seconds. Send less "
+                "data, use fewer replications, or have BIDLENS_JOB_SECONDS raised.",
+            )
+        elif now - self._unwanted.get(activity, now) > _GRACE_SECONDS or (
+            activity.express and now - activity.since > EXPRESS_SECONDS + _GRACE_SECONDS
+        ):
+            return lambda: runs.hand_back(run)
+        else:
+            return None
+        log("job_failed", job_id=run.job_id, code=code)
+        return lambda: runs.fail(run, code, detail)
+
+
+def _memory(pid: int) -> int | None:
+    """Resident bytes, or None if the process is dead."""
+    try:
+        process = psutil.Process(pid)
+        return None if process.status() == psutil.STATUS_ZOMBIE else process.memory_info().rss
+    except psutil.Error:
+        return None
