@@ -1,0 +1,111 @@
+"""Commands that run the service."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from pydantic import ValidationError
+
+from bidlens.cli.terminal import fail, progress_bar, say, show_findings
+from workers.logs import configure_logs
+from workers.settings import Settings
+
+Host = Annotated[str, typer.Option(help="The address to listen on.")]
+Port = Annotated[int, typer.Option(min=0, max=65_535, help="The port to listen on.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        min=1, max=256, help="Jobs to run at once; by default one for each core, up to 4."
+    ),
+]
+
+
+def serve(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    data_dir: Annotated[
+        Path, typer.Option(help="Where the embedded store keeps its files.")
+    ] = Path("bidlens-data"),
+    workers: Workers = None,
+    example: Annotated[
+        bool, typer.Option("--example", help="Also run the timber example and print its findings.")
+    ] = False,
+) -> None:
+    """Run the API, a worker and an embedded Redis server (or the one at BIDLENS_REDIS_URL)."""
+    from bidlens import launcher
+
+    os.environ.setdefault("BIDLENS_LOG_LEVEL", "warning")
+    settings = _settings()
+
+    def when_ready(url: str) -> None:
+        say(f"bidlens is ready at {url} (Ctrl-C stops it). The API reference is at /docs.")
+        if example:
+            _run_example(url, settings)
+
+    try:
+        launcher.serve(
+            settings,
+            host=host,
+            port=port,
+            data_dir=data_dir,
+            processes=_processes(workers),
+            when_ready=when_ready,
+        )
+    except OSError as error:
+        fail(error)
+
+
+def api(host: Host = "127.0.0.1", port: Port = 8000) -> None:
+    """Run the API alone, with the Redis at BIDLENS_REDIS_URL."""
+    from service.app import run_api
+
+    try:
+        run_api(_settings(), host, port)
+    except OSError as error:
+        fail(error)
+
+
+def worker(workers: Workers = None) -> None:
+    """Run a worker alone, with the Redis at BIDLENS_REDIS_URL."""
+    from workers.worker import run_worker
+
+    run_worker(_settings(), _processes(workers))
+
+
+def _settings() -> Settings:
+    try:
+        settings = Settings()
+    except ValidationError as error:
+        fail(
+            " ".join(
+                f"BIDLENS_{str(item['loc'][0]).upper()}: {item['msg']}." for item in error.errors()
+            )
+        )
+    configure_logs(settings.log_level)
+    return settings
+
+
+def _processes(asked: int | None) -> int:
+    return asked or min(os.cpu_count() or 1, 4)
+
+
+def _run_example(url: str, settings: Settings) -> None:
+    from bidlens.client import Client, ServiceError
+    from bidlens.example import EXAMPLE_COVARIATES, EXAMPLE_METHOD, example_path
+
+    say("Sending the example: US Forest Service timber sales of 1987 and 1988.")
+    try:
+        with (
+            Client(url, api_key=next(iter(settings.api_keys), None)) as client,
+            progress_bar() as bar,
+        ):
+            result = client.estimate(
+                example_path(), EXAMPLE_METHOD, covariates=EXAMPLE_COVARIATES, progress=bar
+            )
+    except ServiceError as error:
+        say(f"The example failed: {error}")
+        return
+    print()
+    show_findings(result)
+    print(f"\nResult: {url}/v1/jobs/{result.job_id}/result", flush=True)

@@ -1,0 +1,3 @@
+"""The HTTP API, its reports and its web page."""
+
+__all__: list[str] = []

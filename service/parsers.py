@@ -1,0 +1,120 @@
+"""A small pool of warm parsing processes, each under the limits of a job."""
+
+import asyncio
+import contextlib
+import json
+import os
+import time
+from asyncio.subprocess import PIPE, Process
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from estimation.errors import InputError, LimitError
+from workers.settings import Settings
+from workers.store.errors import UnavailableError
+from workers.supervisor import ONE_THREAD, python_module
+
+_PROCESSES = 3
+_LONGEST_SECONDS = 300
+_RETIRE_BYTES = 300 * 2**20
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A job's fields if the body was a job, and a dataset's facts and table if it held one."""
+
+    job: dict[str, Any]
+    facts: str = ""
+    table: bytes = b""
+
+
+class Parsers:
+    def __init__(self, settings: Settings) -> None:
+        self._memory_mb = settings.job_memory_mb
+        self._turns = asyncio.Semaphore(_PROCESSES)
+        self._idle: list[Process] = []
+
+    async def start(self) -> None:
+        self._idle.append(await _spawn())
+
+    async def close(self) -> None:
+        while self._idle:
+            await _end(self._idle.pop())
+
+    async def parse(self, folder: Path, fields: dict[str, str] | None) -> Parsed:
+        async with self._turns:
+            self._idle = [process for process in self._idle if _memory(process)]
+            process = self._idle.pop(0) if self._idle else await _spawn()
+            keep = False
+            try:
+                await self._ask(process, json.dumps({"folder": str(folder), "fields": fields}))
+                keep = _memory(process) < _RETIRE_BYTES
+            finally:
+                if keep:
+                    self._idle.insert(0, process)
+                else:
+                    await _end(process)
+                    if not self._idle:
+                        await self.start()
+        return await asyncio.to_thread(_collect, folder)
+
+    async def _ask(self, process: Process, order: str) -> None:
+        assert process.stdin
+        assert process.stdout
+        process.stdin.write(order.encode() + b"\n")
+        deadline = time.monotonic() + _LONGEST_SECONDS
+        while time.monotonic() < deadline and _memory(process) < self._memory_mb * 2**20:
+            with contextlib.suppress(TimeoutError):
+                if await asyncio.wait_for(process.stdout.readline(), 0.05):
+                    return
+                if await process.wait() in (-9, -15):
+                    raise UnavailableError(
+                        "parser_killed",
+                        "The process reading the upload was killed, perhaps for want of memory. "
+                        "Nothing was stored; send it again.",
+                    )
+                raise InputError(
+                    "unreadable_file",
+                    "The file is damaged, or declares a table too large to open. Save it again, "
+                    "or send it as CSV.",
+                )
+        raise LimitError(
+            f"Reading the file takes more than {self._memory_mb:,} MB or {_LONGEST_SECONDS} "
+            "seconds. Send CSV or Parquet with only the columns that you need."
+        )
+
+
+def _collect(folder: Path) -> Parsed:
+    reply = json.loads((folder / "reply.json").read_bytes())
+    if "error" in reply:
+        raise InputError(*reply["error"])
+    if "fault" in reply:
+        raise RuntimeError("The parser failed, and has logged why.")
+    if "facts" not in reply:
+        return Parsed(reply["job"])
+    return Parsed(reply.get("job", {}), reply["facts"], (folder / "table.parquet").read_bytes())
+
+
+async def _spawn() -> Process:
+    return await asyncio.create_subprocess_exec(
+        *python_module("service.parsing"), stdin=PIPE, stdout=PIPE, env=os.environ | ONE_THREAD
+    )
+
+
+async def _end(process: Process) -> None:
+    with contextlib.suppress(ProcessLookupError):
+        process.kill()
+    await process.wait()
+
+
+def _memory(process: Process) -> int:
+    """Resident bytes; 0 if the process is dead."""
+    try:
+        return (
+            0 if process.returncode is not None else psutil.Process(process.pid).memory_info().rss
+        )
+    except psutil.Error:
+        return 0

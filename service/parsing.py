@@ -1,0 +1,75 @@
+"""The process that parses uploads: `python -m service.parsing`.
+
+It reads a JSON line naming a folder, parses the file `body` in it, writes `reply.json` and
+`table.parquet` there, and answers with an empty line. A damaged or oversized file can therefore
+neither crash nor stall the API.
+"""
+
+import json
+import logging
+import sys
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from estimation.data.dataset import Dataset, pack
+from estimation.data.files.json_tables import parse_json
+from estimation.data.reader import read_dataset
+from estimation.errors import InputError, explain
+from service.schemas import JobRequest
+from workers.logs import configure_logs, log
+
+
+def parse_job(body: bytes) -> JobRequest:
+    parsed = parse_json(body.removeprefix(b"\xef\xbb\xbf"), "The request's JSON")
+    if not isinstance(parsed, dict):
+        raise InputError(
+            "invalid_json", "Send an object with `method`, `dataset_id` and `options`."
+        )
+    try:
+        return JobRequest.model_validate(parsed)
+    except ValidationError as error:
+        raise explain(error, noun="field", known=JobRequest.model_fields) from None
+
+
+def _parse(folder: Path, fields: dict[str, str] | None) -> dict[str, Any]:
+    """With fields the body is a dataset; without, it is a job."""
+    reply: dict[str, Any] = {}
+    dataset: Dataset | None = None
+    if fields is not None:
+        dataset = read_dataset(folder / "body", **fields)
+    else:
+        job = parse_job((folder / "body").read_bytes())
+        reply["job"] = {"method": job.method, "dataset_id": job.dataset_id, "options": job.options}
+        if job.dataset is not None:
+            if "data" not in job.dataset:
+                raise InputError(
+                    "invalid_field",
+                    "The field 'dataset.data' is required: a list of rows or an object of columns.",
+                )
+            dataset = read_dataset(job.dataset)
+    if dataset is not None:
+        (folder / "table.parquet").write_bytes(pack(dataset))
+        reply["facts"] = dataset.facts.model_dump_json()
+    return reply
+
+
+def main() -> None:
+    configure_logs("error")
+    for line in sys.stdin:
+        order = json.loads(line)
+        folder = Path(order["folder"])
+        try:
+            reply = _parse(folder, order["fields"])
+        except InputError as error:
+            reply = {"error": [error.code, str(error)]}
+        except Exception:  # noqa: BLE001 - its text could quote the data
+            log("parser_failed", logging.ERROR)
+            reply = {"fault": True}
+        (folder / "reply.json").write_text(json.dumps(reply))
+        print(flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""Uploading, listing and removing datasets."""
+
+from fastapi import APIRouter, Request, Response
+
+from estimation.data.description import describe
+from service.bodies import received
+from service.context import Cursor, IdempotencyKey, Limit, Owner, Service
+from service.openapi import dataset_upload
+from service.problems import documented
+from service.schemas import DatasetInfo, DatasetPage
+from service.views import dataset_info
+
+router = APIRouter(prefix="/v1/datasets", tags=["datasets"], responses=documented(422, 503))
+
+
+@router.post(
+    "", status_code=201, responses=documented(400, 409, 413, 429), openapi_extra=dataset_upload()
+)
+async def create_dataset(
+    request: Request,
+    response: Response,
+    parts: Service,
+    owner: Owner,
+    idempotency_key: IdempotencyKey = None,
+) -> DatasetInfo:
+    """Send a file as the body with its fields in the query string, a form with `file`, or JSON.
+
+    The content decides the format, not the Content-Type header.
+    """
+    describe(request.query_params)
+    async with received(request, parts.settings) as body:
+        parsed = await parts.parsers.parse(body.folder, body.fields)
+        record = await parts.heavy(
+            lambda: parts.store.datasets.add(
+                owner, parsed.facts, parsed.table, body.idempotency(idempotency_key)
+            )
+        )
+    response.headers["Location"] = f"/v1/datasets/{record.id}"
+    return dataset_info(record)
+
+
+@router.get("")
+def list_datasets(
+    parts: Service, owner: Owner, limit: Limit = 50, cursor: Cursor = None
+) -> DatasetPage:
+    records, next_cursor = parts.store.datasets.page(owner, limit, cursor)
+    return DatasetPage(items=[dataset_info(record) for record in records], next_cursor=next_cursor)
+
+
+@router.get("/{dataset_id}", responses=documented(404, 409))
+def get_dataset(dataset_id: str, parts: Service, owner: Owner) -> DatasetInfo:
+    return dataset_info(parts.store.datasets.get(dataset_id, owner))
+
+
+@router.delete("/{dataset_id}", status_code=204, responses=documented(404, 409))
+def delete_dataset(dataset_id: str, parts: Service, owner: Owner) -> None:
+    """Results made from it stay. While an unfinished job needs it, the answer is 409."""
+    parts.store.datasets.delete(dataset_id, owner)

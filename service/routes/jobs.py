@@ -1,0 +1,86 @@
+"""Submitting, following and stopping jobs."""
+
+import contextlib
+import re
+from typing import Annotated
+
+import redis
+from fastapi import APIRouter, Header, Query, Request, Response
+
+from service.bodies import received
+from service.context import Cursor, IdempotencyKey, Limit, Owner, Service
+from service.openapi import job_submission
+from service.problems import documented
+from service.schemas import JobInfo, JobPage
+from service.submission import submit
+from service.views import job_info
+from service.waiting import LONGEST_WAIT
+from workers.store.errors import NotFoundError
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], responses=documented(422, 503))
+
+_WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]{1,9})', re.IGNORECASE)
+
+
+@router.post(
+    "",
+    status_code=202,
+    responses=documented(400, 404, 409, 413, 429),
+    openapi_extra=job_submission(),
+)
+async def create_job(
+    request: Request,
+    response: Response,
+    parts: Service,
+    owner: Owner,
+    idempotency_key: IdempotencyKey = None,
+    prefer: Annotated[
+        str, Header(description="`wait=N` holds the reply as a long poll does.")
+    ] = "",
+) -> JobInfo:
+    """Run a method. Options, columns and the fit of method to data are checked at once."""
+    async with received(request, parts.settings) as body:
+        job = await submit(parts, owner, body, idempotency_key, request.state.request_id)
+    response.headers["Location"] = f"/v1/jobs/{job.id}"
+    if wait := _WAIT.search(prefer):
+        seconds = min(int(wait[1]), LONGEST_WAIT)
+        response.headers["Preference-Applied"] = f"wait={seconds}"
+        with contextlib.suppress(redis.RedisError, NotFoundError):  # it was accepted all the same
+            job = await parts.waiting.job(job.id, owner, seconds)
+    return job_info(job)
+
+
+@router.get("")
+def list_jobs(parts: Service, owner: Owner, limit: Limit = 50, cursor: Cursor = None) -> JobPage:
+    records, next_cursor = parts.store.jobs.page(owner, limit, cursor)
+    return JobPage(items=[job_info(record) for record in records], next_cursor=next_cursor)
+
+
+@router.get("/{job_id}", responses=documented(404, 409))
+async def get_job(
+    job_id: str,
+    parts: Service,
+    owner: Owner,
+    wait: Annotated[
+        float,
+        Query(
+            ge=0,
+            allow_inf_nan=False,
+            description=f"Seconds to wait for the job to end; more than {LONGEST_WAIT} counts as "
+            f"{LONGEST_WAIT}.",
+        ),
+    ] = 0,
+) -> JobInfo:
+    return job_info(await parts.waiting.job(job_id, owner, wait))
+
+
+@router.post("/{job_id}/cancel", responses=documented(404, 409))
+def cancel_job(job_id: str, parts: Service, owner: Owner) -> JobInfo:
+    """Stop the job. One that has already ended is returned as it is."""
+    return job_info(parts.store.jobs.cancel(job_id, owner))
+
+
+@router.delete("/{job_id}", status_code=204, responses=documented(404))
+def delete_job(job_id: str, parts: Service, owner: Owner) -> None:
+    """Stop the job if it is unfinished, and remove it with its result."""
+    parts.store.jobs.delete(job_id, owner)

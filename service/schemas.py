@@ -1,0 +1,119 @@
+"""The bodies of requests and replies."""
+
+from datetime import datetime
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from estimation.data.dataset import DatasetFacts
+from estimation.result import ResultHead
+from workers.store.records import Status
+
+_EXPIRY = "When it will be removed; null if it is kept until deleted."
+
+
+class DatasetInfo(DatasetFacts):
+    """A stored dataset."""
+
+    id: str
+    methods: list[str] = Field(description="The methods that read this kind of data.")
+    created_at: datetime
+    expires_at: datetime | None = Field(description=_EXPIRY)
+    stored_bytes: int
+
+
+class DatasetPage(BaseModel):
+    """Datasets, newest first."""
+
+    items: list[DatasetInfo]
+    next_cursor: int | None = Field(description="Pass as `cursor` for more; null at the end.")
+
+
+class JobRequest(BaseModel):
+    """A method to run on a stored dataset, or on one given inline."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    method: str
+    dataset_id: str | None = Field(default=None, pattern=r"^[\w-]{1,64}$")
+    dataset: dict[str, Any] | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_dataset(self) -> Self:
+        if (self.dataset is None) == (self.dataset_id is None):
+            raise ValueError("Give either `dataset_id` or `dataset`, and not both")
+        return self
+
+
+class JobError(BaseModel):
+    """Why a job failed."""
+
+    code: str
+    detail: str
+
+
+class JobLinks(BaseModel):
+    self: str
+    result: str
+    report: str
+
+
+class JobInfo(BaseModel):
+    """A job and how far it is."""
+
+    id: str
+    method: str
+    dataset_id: str
+    options: dict[str, Any]
+    status: Status
+    progress: float = Field(ge=0, le=1)
+    stage: str | None = Field(description="What a running job is doing.")
+    attempts: int = Field(description="Starts so far, less those that ended through no fault.")
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    expires_at: datetime | None = Field(description=f"{_EXPIRY} It is set when the job ends.")
+    error: JobError | None
+    links: JobLinks
+
+
+class JobPage(BaseModel):
+    """Jobs, newest first."""
+
+    items: list[JobInfo]
+    next_cursor: int | None = Field(description="Pass as `cursor` for more; null at the end.")
+
+
+class TableInfo(BaseModel):
+    """A table of a result. In place of .csv, the URL can end in .json or .parquet."""
+
+    rows: int
+    columns: list[str]
+    url: str
+
+
+class ResultInfo(ResultHead):
+    """The findings of a job."""
+
+    tables: dict[str, TableInfo]
+
+
+class MethodInfo(BaseModel):
+    """A method of the catalog."""
+
+    name: str
+    title: str
+    purpose: str
+    assumptions: list[str]
+    citation: str
+    mechanisms: list[str]
+    observed: list[str]
+    needs_varying_bidders: bool
+    options_schema: dict[str, Any] = Field(description="The JSON Schema of its options.")
+    example_options: dict[str, Any]
+
+
+class Health(BaseModel):
+    status: str
+    version: str

@@ -1,0 +1,57 @@
+"""Long polls: one subscription wakes every request that waits for a job."""
+
+import asyncio
+import contextlib
+import time
+
+import redis
+import redis.asyncio
+from fastapi.concurrency import run_in_threadpool
+
+from workers.settings import Settings
+from workers.store import Store
+from workers.store.connection import FINISHED_CHANNEL
+from workers.store.records import JobRecord
+
+LONGEST_WAIT = 60
+# A notice can be missed while Redis restarts, so waiters also look for themselves.
+_RECHECK_SECONDS = 1.0
+
+
+class Waiting:
+    def __init__(self, store: Store, settings: Settings) -> None:
+        self._store, self._url = store, settings.store_url
+        self._waiters: dict[asyncio.Event, str] = {}
+        self.closing = False
+
+    async def listen(self) -> None:
+        while True:
+            with contextlib.suppress(redis.RedisError, OSError):
+                client = redis.asyncio.Redis.from_url(self._url, protocol=2)
+                async with client, client.pubsub(ignore_subscribe_messages=True) as channel:
+                    await channel.subscribe(FINISHED_CHANNEL)
+                    while True:
+                        if message := await channel.get_message(timeout=_RECHECK_SECONDS):
+                            self._wake(message["data"].decode())
+            await asyncio.sleep(_RECHECK_SECONDS / 4)
+
+    async def job(self, job_id: str, owner: str, seconds: float) -> JobRecord:
+        """The job once it has finished, or as it is when time is up or the server closes."""
+        deadline, finished = time.monotonic() + min(seconds, LONGEST_WAIT), asyncio.Event()
+        self._waiters[finished] = job_id
+        try:
+            while True:
+                job = await run_in_threadpool(self._store.jobs.get, job_id, owner)
+                remaining = deadline - time.monotonic()
+                if job.finished or remaining <= 0 or self.closing:
+                    return job
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(finished.wait(), min(remaining, _RECHECK_SECONDS))
+                finished.clear()
+        finally:
+            del self._waiters[finished]
+
+    def _wake(self, job_id: str) -> None:
+        for event, wanted in self._waiters.items():
+            if wanted == job_id:
+                event.set()
