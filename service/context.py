@@ -37,7 +37,7 @@ class Parts:
             store,
             Dispatcher(store, settings),
             Parsers(settings),
-            Waiting(store, settings),
+            Waiting(settings),
             Metrics(store),
             CapacityLimiter(_HEAVY_THREADS),
         )

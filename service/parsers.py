@@ -20,6 +20,8 @@ from workers.supervisor import ONE_THREAD, python_module
 _PROCESSES = 3
 _LONGEST_SECONDS = 300
 _RETIRE_BYTES = 300 * 2**20
+# polars otherwise keeps freed memory for a second, which nearly doubles its peak.
+_ENV = ONE_THREAD | {"_RJEM_MALLOC_CONF": "dirty_decay_ms:0,muzzy_decay_ms:0"}
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ def _collect(folder: Path) -> Parsed:
 
 async def _spawn() -> Process:
     return await asyncio.create_subprocess_exec(
-        *python_module("service.parsing"), stdin=PIPE, stdout=PIPE, env=os.environ | ONE_THREAD
+        *python_module("service.parsing"), stdin=PIPE, stdout=PIPE, env=os.environ | _ENV
     )
 
 

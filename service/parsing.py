@@ -7,6 +7,7 @@ neither crash nor stall the API.
 
 import json
 import logging
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,7 @@ def _parse(folder: Path, fields: dict[str, str] | None) -> dict[str, Any]:
 
 def main() -> None:
     configure_logs("error")
+    os.nice(10)  # the API answers first
     for line in sys.stdin:
         order = json.loads(line)
         folder = Path(order["folder"])

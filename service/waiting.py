@@ -1,16 +1,17 @@
-"""Long polls: one subscription wakes every request that waits for a job."""
+"""Polls, answered without a thread. One subscription wakes every request that waits."""
 
 import asyncio
 import contextlib
 import time
+from typing import Any
 
 import redis
 import redis.asyncio
-from fastapi.concurrency import run_in_threadpool
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
 
 from workers.settings import Settings
-from workers.store import Store
-from workers.store.connection import FINISHED_CHANNEL
+from workers.store.connection import CLIENT_OPTIONS, FINISHED_CHANNEL, key
 from workers.store.records import JobRecord
 
 LONGEST_WAIT = 60
@@ -19,16 +20,19 @@ _RECHECK_SECONDS = 1.0
 
 
 class Waiting:
-    def __init__(self, store: Store, settings: Settings) -> None:
-        self._store, self._url = store, settings.store_url
+    def __init__(self, settings: Settings) -> None:
+        self._redis: Any = redis.asyncio.Redis.from_url(
+            settings.store_url,
+            retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
+            **CLIENT_OPTIONS,
+        )
         self._waiters: dict[asyncio.Event, str] = {}
         self.closing = False
 
     async def listen(self) -> None:
         while True:
             with contextlib.suppress(redis.RedisError, OSError):
-                client = redis.asyncio.Redis.from_url(self._url, protocol=2)
-                async with client, client.pubsub(ignore_subscribe_messages=True) as channel:
+                async with self._redis.pubsub(ignore_subscribe_messages=True) as channel:
                     await channel.subscribe(FINISHED_CHANNEL)
                     while True:
                         if message := await channel.get_message(timeout=_RECHECK_SECONDS):
@@ -41,7 +45,7 @@ class Waiting:
         self._waiters[finished] = job_id
         try:
             while True:
-                job = await run_in_threadpool(self._store.jobs.get, job_id, owner)
+                job = JobRecord.owned(await self._redis.hgetall(key("job", job_id)), "job", owner)
                 remaining = deadline - time.monotonic()
                 if job.finished or remaining <= 0 or self.closing:
                     return job

@@ -45,6 +45,7 @@ def _set_up_logs(**_: object) -> None:
 def _warm_up(**_: object) -> None:
     _set_up_logs()
     _runner()
+    os.nice(5)  # on a shared machine, the API, Redis and the warden come first
     declare()
 
 

@@ -71,7 +71,7 @@ class Part:
                 env={**os.environ, **self.env},
                 stdin=subprocess.DEVNULL,
                 pass_fds=self.keep_open,
-                start_new_session=True,
+                process_group=0,
                 preexec_fn=_die_with_parent,
             )
 

@@ -1,105 +1,42 @@
-"""From a raw table to a dataset: roles, types, one row for each bid, and a canonical order."""
+"""From typed columns to a dataset: one row for each bid, in a canonical order."""
 
-from typing import Any
-
+import numpy as np
 import polars as pl
 
 from estimation import limits
-from estimation.data.cells import CellReader, plain_column
-from estimation.data.checks import check_auctions, check_constant, check_repeats, flagged
+from estimation.arrays import IntArray
+from estimation.data.checks import check_auctions, check_constant, flagged
+from estimation.data.columns import TypedTable
 from estimation.data.dataset import Dataset, DatasetFacts
 from estimation.data.description import Description
-from estimation.data.files.raw import RawTable, check_size, empty_file
-from estimation.data.footer import TOTAL, without_footer
-from estimation.data.roles import Roles, assign_roles
+from estimation.data.files.raw import check_size
+from estimation.data.roles import Roles
 from estimation.errors import InputError, listing
 from estimation.notices import Notice
 
 
-def assemble(raw: RawTable, given: Description, sha256: str) -> Dataset:
-    observed = given.observed or ("winning_bid" if given.mechanism == "dutch" else "all_bids")
-    description = given.model_copy(update={"observed": observed})
-    frame, lines = _without_blanks(raw)
-    roles = assign_roles(frame.columns, raw.unnamed, description)
-    frame, had_totals, notices = without_footer(frame, roles, description.totals_row)
-    cells = CellReader(description, raw.guessed.get("delimiter") == ";", lines)
-    columns = _typed(frame, roles, cells)
-    notices += cells.notices + _encoding_notices(raw, given)
-    notices += check_repeats(pl.DataFrame([c for c in columns if c.name not in raw.unnamed]))
-
-    description = description.model_copy(update=roles.fields())
-    bids, gaps = _one_row_per_bid(columns, roles, description.layout == "wide")
+def assemble(table: TypedTable, sha256: str) -> Dataset:
+    columns, roles, description = table.columns, table.roles, table.description
+    wide = description.layout == "wide"
+    bids, gaps = _one_row_per_bid(columns, roles, wide)
     bids, varying = _with_auction_facts(bids, roles, description)
     bids = _in_canonical_order(bids, description.sign)
-    notices += gaps + varying + check_auctions(bids, description)
 
-    if description.layout == "wide":
+    if wide:
         columns = pl.DataFrame([column for column in columns if column.name not in roles.bid])
-    guessed: dict[str, Any] = raw.guessed | cells.guessed | roles.fields()
-    guessed |= {"totals_row": True} if had_totals else {}
-    counts = bids.filter(pl.col("auction").is_first_distinct())["n_bidders"].value_counts()
+    counts = bids["n_bidders"].filter(bids["auction"].is_first_distinct()).value_counts()
     facts = DatasetFacts(
         description=description,
-        guessed={k: v for k, v in guessed.items() if v is not None and getattr(given, k) is None},
+        guessed=table.guessed,
         auctions=int(counts["count"].sum()),
         bids=bids.height,
         auctions_by_bidders=dict(counts.sort("n_bidders").iter_rows()),
         columns={c.name: "number" if c.dtype.is_numeric() else "text" for c in columns},
-        warnings=notices,
+        warnings=table.notices + gaps + varying + check_auctions(bids, description),
         sha256=sha256,
     )
     ordered = columns[bids["row"]] if columns.width else columns
-    return Dataset(bids.drop("seen").rechunk(), ordered, facts)
-
-
-def _without_blanks(raw: RawTable) -> tuple[pl.DataFrame, pl.Series | None]:
-    """The rows and columns with something in them, and each row's line in the file."""
-    columns = [plain_column(column) for column in raw.frame]
-    frame = pl.DataFrame(
-        [
-            column
-            for position, column in enumerate(columns, 1)
-            if column.null_count() < len(column) or column.name != f"column_{position}"
-        ]
-    )
-    if not frame.width:
-        raise empty_file()
-    filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
-    if not filled.any():
-        raise empty_file()
-    lines = None if raw.first_line is None else filled.arg_true() + raw.first_line
-    return frame.filter(filled), lines
-
-
-def _typed(frame: pl.DataFrame, roles: Roles, cells: CellReader) -> pl.DataFrame:
-    bids = cells.without_usual_code([cells.number(frame[name], "bid") for name in roles.bid])
-    if all(column.null_count() == frame.height for column in bids):
-        raise InputError(
-            "no_bids", f"There is no bid in {listing(roles.bid)}. Check `bid` and `missing`."
-        )
-    typed = dict(zip(roles.bid, bids, strict=True))
-    for name in roles.auction:
-        key = typed[name] = cells.identifier(frame[name], markers=False)
-        cause = "names no auction. Fill it in on every row, also where cells were merged."
-        cells.refuse(frame[name], key.is_null(), "missing_auction", cause)
-        if key.dtype == pl.String and cells.description.totals_row is not False:
-            cause = "looks like a subtotal. Remove the row, or set `totals_row` to false."
-            cells.refuse(key, key.str.contains(TOTAL), "subtotal_row", cause)
-    if roles.bidder:
-        typed[roles.bidder] = cells.identifier(frame[roles.bidder], markers=True)
-    if roles.reserve:
-        [typed[roles.reserve]] = cells.without_usual_code(
-            [cells.number(frame[roles.reserve], "reserve")]
-        )
-    if roles.n_bidders:
-        [counts] = cells.without_usual_code([cells.number(frame[roles.n_bidders], "n_bidders")])
-        wrong = (counts != counts.round()) | (counts < 0) | (counts > limits.BIDDERS)
-        cause = f"is not a whole number from 0 to {limits.BIDDERS:,}. Correct it, or `n_bidders`."
-        cells.refuse(frame[roles.n_bidders], wrong, "invalid_n_bidders", cause)
-        typed[roles.n_bidders] = counts.cast(pl.Int64)
-    return pl.DataFrame(
-        [(typed[c.name] if c.name in typed else cells.other(c)).alias(c.name) for c in frame]
-    )
+    return Dataset(bids.drop("seen"), ordered, facts)
 
 
 def _one_row_per_bid(
@@ -193,20 +130,28 @@ def _check_crowding(bids: pl.DataFrame, roles: Roles) -> None:
 
 def _in_canonical_order(bids: pl.DataFrame, sign: int) -> pl.DataFrame:
     """Number auctions by their bids, so that neither row order nor ids move a bootstrap draw."""
-    merit = sign * pl.col("bid")
-    bids = bids.sort("auction", merit, "bidder", "row")
-    places = [merit.get(k, null_on_oob=True).alias(f"bid_{k}") for k in (-1, 0, -2, 1, -3)]
-    content = bids.group_by("auction").agg(pl.col("n_bidders", "reserve").first(), *places)
-    order = content.sort(pl.exclude("auction"), "auction")["auction"]
-    number = order.arg_sort().cast(pl.Int64).gather(bids["auction"] - 1)
-    return bids.with_columns(auction=number).sort("auction", maintain_order=True)
+    auction = bids["auction"].to_numpy().astype(np.int64) - 1
+    merit = (sign * bids["bid"]).fill_null(-np.inf).to_numpy()
+    rows: IntArray = np.argsort(merit)
+    if bids["bidder"].count():
+        rows = np.lexsort([bids["bidder"].rank("dense").fill_null(0).to_numpy(), merit])
+    rows = _grouped(rows, auction)
 
-
-def _encoding_notices(raw: RawTable, given: Description) -> list[Notice]:
-    if given.encoding is not None or raw.guessed.get("encoding") != "cp1252":
-        return []
-    message = (
-        "The file is not UTF-8, and was read as Windows-1252. Numbers are not affected; if names "
-        "look wrong, set `encoding`."
+    sizes = np.bincount(auction)
+    first, last = np.cumsum(sizes) - sizes, np.cumsum(sizes) - 1
+    places = (last, first, last - 1, first + 1, last - 2)
+    count, reserve = (
+        bids[name].gather(rows[last]).fill_null(0) for name in ("n_bidders", "reserve")
     )
-    return [Notice(code="encoding_assumed", message=message)]
+    content = [count, *(merit[rows[np.clip(place, first, last)]] for place in places), reserve]
+    keys = pl.DataFrame({f"key_{k}": key for k, key in enumerate(content)})
+    order = keys.with_row_index().sort(*keys.columns, "index")["index"]
+    number = np.argsort(order.to_numpy())[auction]
+    rows = _grouped(rows, number)
+    return bids[rows].with_columns(auction=number[rows])
+
+
+def _grouped(rows: IntArray, group: IntArray) -> IntArray:
+    """`rows` sorted stably by their group; one plain sort of integers is the quickest way."""
+    positions: IntArray = np.sort(group[rows] * len(rows) + np.arange(len(rows))) % len(rows)
+    return rows[positions]

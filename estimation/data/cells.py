@@ -30,7 +30,9 @@ def plain_column(column: pl.Series) -> pl.Series:
     elif column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary, pl.Duration):
         cells = [None if cell is None else str(cell) for cell in column.to_list()]
         column = json_frame({column.name: cells}).to_series()
-    return column.cast(pl.String).str.strip_chars().replace("", None)
+    text = column.cast(pl.String)
+    untidy = text.str.contains(r"^\s|\s$|^$").any()
+    return text.str.strip_chars().replace("", None) if untidy else text
 
 
 @dataclass
@@ -135,6 +137,8 @@ class CellReader:
 
     def _known(self, text: pl.Series) -> pl.Series:
         """Null in place of the words for a missing value."""
+        if not self.description.missing and text.str.contains("[0-9]").all():
+            return text
         markers = sorted(MISSING_MARKERS | set(self._codes()))
         return text.set(text.str.to_lowercase().is_in(markers).fill_null(False), None)
 

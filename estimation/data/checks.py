@@ -1,5 +1,6 @@
 """What looks wrong in an upload. Nothing is changed here: each finding becomes a warning."""
 
+import numpy as np
 import polars as pl
 
 from estimation.data.description import Description
@@ -22,7 +23,10 @@ def flagged(rows: pl.Series, code: str, finding: str) -> list[Notice]:
 
 
 def check_repeats(columns: pl.DataFrame) -> list[Notice]:
-    repeats = columns.select(~pl.struct(pl.all()).is_first_distinct()).to_series().arg_true()
+    hashes = columns.hash_rows().to_numpy()
+    ordered = np.sort(hashes)
+    suspects = pl.Series(np.flatnonzero(np.isin(hashes, ordered[1:][ordered[1:] == ordered[:-1]])))
+    repeats = suspects.filter(~columns[suspects].to_struct().is_first_distinct())
     return flagged(
         repeats,
         "repeated_rows",

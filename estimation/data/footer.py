@@ -45,7 +45,7 @@ def _is_note(frame: pl.DataFrame, roles: Roles) -> bool:
     if not rest or not isinstance(first, str) or any(cell is not None for cell in rest):
         return False
     above = frame.to_series().head(-1)
-    if re.match(r"(?i)#|\*|(source|notes?)\b", first):
+    if re.match(r"(?i)\W|(source|notes?)\b", first):
         return not (above.str.slice(0, 1) == first[0]).all()
     return (
         " " in first

@@ -10,8 +10,9 @@ from pydantic_core import to_json
 
 from estimation.data.assemble import assemble
 from estimation.data.cells import plain_column
+from estimation.data.columns import TypedTable, type_columns
 from estimation.data.dataset import Dataset
-from estimation.data.description import describe
+from estimation.data.description import Description, describe
 from estimation.data.files.detect import check_upload_size, read_file, read_parsed
 from estimation.data.files.json_tables import json_frame
 from estimation.data.files.raw import named_table
@@ -25,19 +26,24 @@ def read_dataset(source: Any, /, **fields: Any) -> Dataset:
     columns. `fields` are those of `POST /v1/datasets`, such as `side="procurement"` or
     `bid="price"`. Raises `InputError` when the data cannot be read beyond doubt.
     """
-    description = describe(fields)
+    return assemble(*_read_columns(source, describe(fields)))
+
+
+def _read_columns(source: Any, description: Description) -> tuple[TypedTable, str]:
+    """The typed table and the source's digest. The file's text is freed on return."""
     if isinstance(source, str | os.PathLike):
         source = read_path(Path(source))
     if isinstance(source, bytes):
-        content = source
         raw, description = read_file(source, description)
     elif isinstance(source, list | dict):
         raw, description = read_parsed(source, description)
-        content = to_json(source, fallback=str)
+        source = to_json(source, fallback=str)
     else:
         raw = named_table(as_frame(source), {})
-        content = raw.frame.write_csv().encode()
-    return assemble(raw, description, hashlib.sha256(content).hexdigest())
+        source = raw.frame.write_csv().encode()
+    digest = hashlib.sha256(source).hexdigest()
+    del source
+    return type_columns(raw, description), digest
 
 
 def read_path(path: Path) -> bytes:

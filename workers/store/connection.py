@@ -24,6 +24,12 @@ RecordT = TypeVar("RecordT", bound=Record)
 
 MAIN, EXPRESS, HELP = "bidlens.main", "bidlens.express", "bidlens.help"
 FINISHED_CHANNEL = "bidlens:finished"
+CLIENT_OPTIONS: dict[str, Any] = {
+    "socket_timeout": 10,
+    "socket_connect_timeout": 2,
+    "max_connections": 2_000,
+    "protocol": 2,
+}
 _FULL_SHARE = 0.9
 
 
@@ -51,14 +57,8 @@ class Connection:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         # One immediate retry replaces a connection that a restart of Redis has closed.
-        self.redis: Any = redis.Redis.from_url(
-            settings.store_url,
-            socket_timeout=10,
-            socket_connect_timeout=2,
-            retry=Retry(NoBackoff(), 1, (redis.ConnectionError,)),
-            max_connections=1_000,
-            protocol=2,
-        )
+        retry = Retry(NoBackoff(), 1, (redis.ConnectionError,))
+        self.redis: Any = redis.Redis.from_url(settings.store_url, retry=retry, **CLIENT_OPTIONS)
         self._script = self.redis.register_script(_source())
 
     def call(self, command: str, **arguments: Any) -> Any:
@@ -96,11 +96,7 @@ class Connection:
         return reply
 
     def get(self, model: type[RecordT], kind: str, record_id: str, owner: str | None) -> RecordT:
-        """Another owner's record is not found. Workers pass None, and see all."""
-        fields = self.redis.hgetall(key(kind, record_id))
-        if not fields or (owner is not None and fields[b"owner"].decode() != owner):
-            raise NotFoundError(kind)
-        return model.from_hash(fields)
+        return model.owned(self.redis.hgetall(key(kind, record_id)), kind, owner)
 
     def page(
         self, model: type[RecordT], kind: str, owner: str, limit: int, cursor: int | None

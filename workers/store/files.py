@@ -7,7 +7,7 @@ from workers.store.connection import Connection, key
 from workers.store.errors import NotFoundError
 from workers.store.records import FORMAT, check_format
 
-_PIECE = 2**22
+_PIECE = 2**21
 _STAGED_SECONDS = 3_600
 
 

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Json
 
-from workers.store.errors import ConflictError
+from workers.store.errors import ConflictError, NotFoundError
 
 FORMAT = 1
 
@@ -37,6 +37,13 @@ class Record(BaseModel):
     def from_hash(cls, fields: Mapping[Any, Any]) -> Self:
         check_format(fields.get(b"format"))
         return cls.model_validate({key.decode(): value.decode() for key, value in fields.items()})
+
+    @classmethod
+    def owned(cls, fields: Mapping[Any, Any], kind: str, owner: str | None) -> Self:
+        """Another owner's record is not found. Workers pass None, and see all."""
+        if not fields or (owner is not None and fields[b"owner"].decode() != owner):
+            raise NotFoundError(kind)
+        return cls.from_hash(fields)
 
 
 class DatasetRecord(Record):

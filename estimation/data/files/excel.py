@@ -1,6 +1,7 @@
 """Excel and OpenDocument workbooks."""
 
 import io
+import logging
 import zipfile
 import zlib
 
@@ -18,6 +19,9 @@ from estimation.data.files.header import (
 )
 from estimation.data.files.raw import RawTable, check_expanded, check_size, column_names, empty_file
 from estimation.errors import InputError, listing, quote, suggest
+
+# Its only message is that an empty column has no type.
+logging.getLogger("fastexcel").setLevel(logging.ERROR)
 
 
 def read_excel(data: bytes, description: Description) -> RawTable:

@@ -11,6 +11,7 @@ from estimation.data.files.raw import check_size, empty_file
 from estimation.errors import InputError, LimitError, quote
 
 _EXACT_INTEGERS = 2**63
+_Cell = str | int | float | None
 
 
 def parse_json(text: bytes, place: str = "The JSON") -> Any:
@@ -45,6 +46,8 @@ def json_frame(data: Any) -> pl.DataFrame:
         index = dict.fromkeys(key for cells in data.values() for key in cells)
         check_size(len(index), len(data))
         data = {name: [cells.get(key) for key in index] for name, cells in data.items()}
+    if isinstance(data, dict) and all(isinstance(cell, _Cell) for cell in data.values()):
+        data = [data]
     if isinstance(data, dict):
         return _from_columns(data)
     if isinstance(data, list) and all(isinstance(row, list) for row in data):

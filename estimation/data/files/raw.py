@@ -15,12 +15,14 @@ class RawTable:
     """`first_line` is the line or sheet row of the frame's first row, where there are lines.
 
     `unnamed` lists the columns left without a name in a header, such as an exported index.
+    `short` flags the lines that had fewer fields than they should.
     """
 
     frame: pl.DataFrame
     guessed: dict[str, Any] = field(default_factory=dict)
     first_line: int | None = None
     unnamed: tuple[str, ...] = ()
+    short: pl.Series | None = None
 
 
 def check_size(rows: int, columns: int) -> None:
