@@ -3,7 +3,7 @@
 Gaps between sorted bids are nearly independent exponentials with mean q(u) / N. They are summed
 in bins, finer in the tails, and log q is fitted to the sums as a gamma regression on a penalised
 spline with log u and log(1 - u) terms. Fits are averaged over penalties by marginal likelihood.
-After the sort, the cost does not depend on the number of bids.
+Outliers take no part. After the sort, the cost does not depend on the number of bids.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from scipy.interpolate import BSpline
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.errors import InputError
+from estimation.numerics.outliers import fences
 
 _BINS = 200
 _SEGMENTS = 20
@@ -45,15 +46,19 @@ class QuantileCurve:
 
 @dataclass(frozen=True)
 class QuantileFit:
-    """A fitted curve, and the linear smoother that moves it to a bootstrap draw."""
+    """A fitted curve, and the linear smoother that moves it to a bootstrap draw.
+
+    `outliers` counts the lowest and the highest bids that the curve leaves out.
+    """
 
     curve: QuantileCurve
     smoother: FloatArray
+    outliers: tuple[int, int] = (0, 0)
 
     def redraw(self, bids: FloatArray, weights: FloatArray) -> QuantileCurve:
         """The curve for the same bids with a weight each; they may have shifted a little."""
         ranks = self.curve.ranks
-        order = np.argsort(bids)
+        order = np.argsort(bids)[self.outliers[0] : len(bids) - self.outliers[1]]
         order = order[weights[order] > 0]
         mass = np.cumsum(weights[order])
         positions = (mass - (weights[order] - 1) / 2) / (mass[-1] + 1)
@@ -63,7 +68,9 @@ class QuantileFit:
 
 
 def fit_quantiles(bids: FloatArray) -> QuantileFit:
-    ordered = _untied(np.sort(bids))
+    ordered = np.sort(bids)
+    low, high = (int(end) for end in np.searchsorted(ordered, fences(ordered)))
+    ordered = _untied(ordered[low:high])
     edges = _edges(len(ordered))
     ranks, levels = (edges + 1) / (len(ordered) + 1), ordered[edges]
     gaps = np.diff(edges).astype(float)
@@ -87,7 +94,9 @@ def fit_quantiles(bids: FloatArray) -> QuantileFit:
     coefficients = weights @ np.array(fits)
     coefficients[:-2] += np.log(scale)
     smoother = np.tensordot(weights, np.array(smoothers), 1) / (scale * np.diff(ranks))
-    return QuantileFit(QuantileCurve(ranks, levels, coefficients), smoother)
+    return QuantileFit(
+        QuantileCurve(ranks, levels, coefficients), smoother, (low, len(bids) - high)
+    )
 
 
 def _edges(count: int) -> IntArray:

@@ -5,20 +5,26 @@ import polars as pl
 
 from estimation.arrays import FloatArray
 from estimation.numerics.intervals import pointwise
-from estimation.policy.revenue import RANKS, expected_value, second_highest_cdf
+from estimation.policy.revenue import price_and_margin_weights, trusted_ranks
 from estimation.result import Findings, Plot, Series
 
 
 def competition_findings(
-    values: FloatArray, most_bidders: int, *, sign: int, confidence: float
+    values: FloatArray,
+    most_bidders: int,
+    *,
+    sign: int,
+    confidence: float,
+    risk_aversion: float = 0.0,
 ) -> Findings:
     """The `competition` table: price and the winner's margin without a reserve.
 
     `values` is as in `Market`. The table runs from 2 bidders to two more than `most_bidders`.
     """
     counts = range(2, most_bidders + 3)
-    price = np.column_stack([expected_value(values, second_highest_cdf(RANKS, n)) for n in counts])
-    margin = np.column_stack([expected_value(values, RANKS**n) for n in counts]) - price
+    weights = np.array([price_and_margin_weights(n, risk_aversion) for n in counts])
+    price = values[:, :1] + np.diff(values) @ weights[:, 0].T
+    margin = np.diff(values) @ (weights[:, 1] * trusted_ranks(values[0])).T
     price_ci = pointwise(sign * price[0], price[1:], confidence)
     margin_ci = pointwise(margin[0], margin[1:], confidence)
     table = pl.DataFrame(

@@ -15,6 +15,7 @@ import numpy as np
 from estimation.data.homogenise import homogenise
 from estimation.data.sample import Sample
 from estimation.data.selection import usable_bids, with_common_counts, with_covariates
+from estimation.first_price.independent.independence import independence_findings
 from estimation.first_price.independent.inversion import invert_bids
 from estimation.first_price.independent.tables import curve_findings, value_findings
 from estimation.method import Method
@@ -51,6 +52,7 @@ def estimate(sample: Sample, options: IndependentValuesOptions, progress: Progre
         + reserve_findings(inversion.markets, seller_value, sign=sign, confidence=confidence)
         + curve_findings(inversion, sign, confidence)
         + competition_findings(inversion.pooled, most_bidders, sign=sign, confidence=confidence)
+        + independence_findings(lots, confidence, warn=True)
         + lots.findings()
         + Findings(warnings=assumed + inversion.notices)
     )

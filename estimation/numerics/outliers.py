@@ -1,0 +1,40 @@
+"""Bids that cannot belong to the distribution of the rest.
+
+Equilibrium bids fill an interval without gaps, so a bid in either tail is an outlier if a gulf
+parts it from the others, or if it lies several times their whole spread away.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from estimation.arrays import FloatArray
+
+_TAIL_SHARE = 0.05
+_FEWEST_IN_TAIL = 2
+_SPREADS = 5
+_GULF = 30
+_NEIGHBOURS = 20
+
+
+def fences(ordered: FloatArray) -> tuple[float, float]:
+    """The limits of the ordinary bids among these sorted ones. Each tail may lose 5%, or two."""
+    tail = max(int(_TAIL_SHARE * len(ordered)), _FEWEST_IN_TAIL)
+    if len(ordered) < 5 * tail or ordered[tail] == ordered[-1 - tail]:
+        return -np.inf, np.inf
+    reach = _SPREADS * (ordered[-1 - tail] - ordered[tail])
+    return -_upper_fence(-ordered[::-1], tail, reach), _upper_fence(ordered, tail, reach)
+
+
+def _upper_fence(ordered: FloatArray, tail: int, reach: float) -> float:
+    """In an exponential tail, each gap times the count beyond it has the same mean."""
+    fence = float(ordered[-1 - tail] + reach)
+    falling = ordered[: -4 * tail - _NEIGHBOURS - 2 : -1]
+    gaps = falling[:-1] - falling[1:]
+    places = np.flatnonzero(gaps > 1e-9 * reach)
+    if len(places) <= _NEIGHBOURS:
+        return fence
+    scaled = gaps[places] * (places + 1)
+    usual = sliding_window_view(scaled[1:], _NEIGHBOURS).mean(axis=1)
+    gulfs = places[: len(usual)][scaled[: len(usual)] > _GULF * usual]
+    gulfs = gulfs[gulfs < tail]
+    return min(fence, falling[gulfs[-1]] - gaps[gulfs[-1]] / 2) if len(gulfs) else fence
