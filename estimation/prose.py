@@ -17,6 +17,10 @@ def percent(share: float) -> str:
     return f"{share:.2%}" if abs(share) < 0.01 else f"{share:.1%}"
 
 
+def p_value(probability: float) -> str:
+    return "p < 0.001" if probability < 0.001 else f"p = {probability:.3f}"
+
+
 def with_interval(
     estimate: Estimate, confidence: float, show: Callable[[float], str] = amount
 ) -> str:

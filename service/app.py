@@ -7,6 +7,7 @@ from types import FrameType
 
 import uvicorn
 from fastapi import FastAPI
+from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
 from estimation.method import VERSION
@@ -15,7 +16,7 @@ from service.context import Parts
 from service.gate import Gate
 from service.openapi import document
 from service.problems import handle_errors
-from service.routes import datasets, jobs, results, status
+from service.routes import datasets, jobs, previews, results, status, web
 from workers.settings import Settings
 
 
@@ -40,8 +41,9 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=lifespan,
     )
     app.state.parts = parts
-    for routes in (datasets, jobs, results, status):
+    for routes in (datasets, jobs, previews, results, status, web):
         app.include_router(routes.router)
+    app.mount("/static", StaticFiles(directory=web.FOLDER / "static"))
     handle_errors(app)
     app.add_middleware(Gate, settings=settings, metrics=parts.metrics)
     spec = document(app)

@@ -8,11 +8,12 @@ import time
 from asyncio.subprocess import PIPE, Process
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import psutil
 
 from estimation.errors import InputError, LimitError
+from service.bodies import Body
 from workers.settings import Settings
 from workers.store.errors import UnavailableError
 from workers.supervisor import ONE_THREAD, python_module
@@ -26,9 +27,9 @@ _ENV = ONE_THREAD | {"_RJEM_MALLOC_CONF": "dirty_decay_ms:0,muzzy_decay_ms:0"}
 
 @dataclass(frozen=True)
 class Parsed:
-    """A job's fields if the body was a job, and a dataset's facts and table if it held one."""
+    """The fields of a job or a preview, and a dataset's facts and table if the body held one."""
 
-    job: dict[str, Any]
+    fields: dict[str, Any]
     facts: str = ""
     table: bytes = b""
 
@@ -46,13 +47,14 @@ class Parsers:
         while self._idle:
             await _end(self._idle.pop())
 
-    async def parse(self, folder: Path, fields: dict[str, str] | None) -> Parsed:
+    async def parse(self, kind: Literal["dataset", "preview", "job"], body: Body) -> Parsed:
+        order = json.dumps({"kind": kind, "folder": str(body.folder), "fields": body.fields})
         async with self._turns:
             self._idle = [process for process in self._idle if _memory(process)]
             process = self._idle.pop(0) if self._idle else await _spawn()
             keep = False
             try:
-                await self._ask(process, json.dumps({"folder": str(folder), "fields": fields}))
+                await self._ask(process, order)
                 keep = _memory(process) < _RETIRE_BYTES
             finally:
                 if keep:
@@ -61,7 +63,7 @@ class Parsers:
                     await _end(process)
                     if not self._idle:
                         await self.start()
-        return await asyncio.to_thread(_collect, folder)
+        return await asyncio.to_thread(_collect, body.folder)
 
     async def _ask(self, process: Process, order: str) -> None:
         assert process.stdin
@@ -96,8 +98,8 @@ def _collect(folder: Path) -> Parsed:
     if "fault" in reply:
         raise RuntimeError("The parser failed, and has logged why.")
     if "facts" not in reply:
-        return Parsed(reply["job"])
-    return Parsed(reply.get("job", {}), reply["facts"], (folder / "table.parquet").read_bytes())
+        return Parsed(reply["fields"])
+    return Parsed(reply.get("fields", {}), reply["facts"], (folder / "table.parquet").read_bytes())
 
 
 async def _spawn() -> Process:

@@ -16,6 +16,7 @@ from pydantic import ValidationError
 
 from estimation.data.dataset import Dataset, pack
 from estimation.data.files.json_tables import parse_json
+from estimation.data.preview import preview
 from estimation.data.reader import read_dataset
 from estimation.errors import InputError, explain
 from service.schemas import JobRequest
@@ -34,26 +35,33 @@ def parse_job(body: bytes) -> JobRequest:
         raise explain(error, noun="field", known=JobRequest.model_fields) from None
 
 
-def _parse(folder: Path, fields: dict[str, str] | None) -> dict[str, Any]:
-    """With fields the body is a dataset; without, it is a job."""
-    reply: dict[str, Any] = {}
-    dataset: Dataset | None = None
-    if fields is not None:
-        dataset = read_dataset(folder / "body", **fields)
-    else:
-        job = parse_job((folder / "body").read_bytes())
-        reply["job"] = {"method": job.method, "dataset_id": job.dataset_id, "options": job.options}
-        if job.dataset is not None:
-            if "data" not in job.dataset:
-                raise InputError(
-                    "invalid_field",
-                    "The field 'dataset.data' is required: a list of rows or an object of columns.",
-                )
-            dataset = read_dataset(job.dataset)
-    if dataset is not None:
-        (folder / "table.parquet").write_bytes(pack(dataset))
-        reply["facts"] = dataset.facts.model_dump_json()
-    return reply
+def _dataset(body: Path, fields: dict[str, str]) -> dict[str, Any]:
+    return _saved(read_dataset(body, **fields), body.parent)
+
+
+def _preview(body: Path, fields: dict[str, str]) -> dict[str, Any]:
+    return {"fields": preview(body.read_bytes(), fields).model_dump()}
+
+
+def _job(body: Path, _: dict[str, str]) -> dict[str, Any]:
+    job = parse_job(body.read_bytes())
+    reply = {"fields": {"method": job.method, "dataset_id": job.dataset_id, "options": job.options}}
+    if job.dataset is None:
+        return reply
+    if "data" not in job.dataset:
+        raise InputError(
+            "invalid_field",
+            "The field 'dataset.data' is required: a list of rows or an object of columns.",
+        )
+    return reply | _saved(read_dataset(job.dataset), body.parent)
+
+
+def _saved(dataset: Dataset, folder: Path) -> dict[str, Any]:
+    (folder / "table.parquet").write_bytes(pack(dataset))
+    return {"facts": dataset.facts.model_dump_json()}
+
+
+_PARSERS = {"dataset": _dataset, "preview": _preview, "job": _job}
 
 
 def main() -> None:
@@ -63,7 +71,7 @@ def main() -> None:
         order = json.loads(line)
         folder = Path(order["folder"])
         try:
-            reply = _parse(folder, order["fields"])
+            reply = _PARSERS[order["kind"]](folder / "body", order["fields"])
         except InputError as error:
             reply = {"error": [error.code, str(error)]}
         except Exception:  # noqa: BLE001 - its text could quote the data

@@ -117,3 +117,4 @@ class MethodInfo(BaseModel):
 class Health(BaseModel):
     status: str
     version: str
+    needs_key: bool

@@ -23,7 +23,7 @@ async def submit(
     if body.path.stat().st_size < _SMALL_BYTES:
         job = parse_job(body.path.read_bytes())
         parsed = Parsed(dict(job)) if job.dataset is None else None
-    request = parsed or await parts.parsers.parse(body.folder, None)
+    request = parsed or await parts.parsers.parse("job", body)
     return await parts.heavy(
         lambda: _accept(parts, owner, request, body.idempotency(key), request_id)
     )
@@ -35,15 +35,15 @@ def _accept(
     store = parts.store
     if earlier := store.jobs.earlier(owner, once):
         return earlier
-    method = find_method(request.job["method"])
-    options = method.parse(request.job["options"])
+    method = find_method(request.fields["method"])
+    options = method.parse(request.fields["options"])
     if request.facts:
         method.sample(
             unpack(request.table, DatasetFacts.model_validate_json(request.facts)), options
         )
         dataset = store.datasets.add(owner, request.facts, request.table, Idempotency())
     else:
-        dataset = store.datasets.get(request.job["dataset_id"], owner)
+        dataset = store.datasets.get(request.fields["dataset_id"], owner)
         method.sample(load_dataset(store, dataset), options)
     job = None
     try:

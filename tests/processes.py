@@ -1,6 +1,7 @@
 """Real servers for tests and benchmarks, on loopback. Only processes started here are signalled."""
 
 import contextlib
+import json
 import os
 import shutil
 import socket
@@ -127,3 +128,44 @@ def serving(folder, workers=1, **settings):
         server.url = f"http://127.0.0.1:{port}"
         await_ready(server.url)
         yield server
+
+
+class Stack:
+    """Redis, an API and workers as separate processes, which share only Redis."""
+
+    def __init__(self, folder, workers=1, processes=1, **settings):
+        self.folder, self._processes, self.workers = folder, processes, []
+        self.redis = redis_server(folder)
+        self.settings = {"redis_url": self.redis.url} | settings
+        port = free_port()
+        self.url = f"http://127.0.0.1:{port}"
+        self.api = bidlens(folder, "api", f"--port={port}", **self.settings)
+        for _ in range(workers):
+            self.add_worker()
+
+    def add_worker(self, **settings):
+        flag, name = f"--workers={self._processes}", f"worker{len(self.workers)}"
+        self.workers.append(
+            bidlens(self.folder, "worker", flag, name=name, **self.settings | settings)
+        )
+        return self.workers[-1]
+
+    def busy_process(self, job_id):
+        """The pool process that last started this job, by the workers' logs."""
+        lines = (line for worker in self.workers for line in worker.log.read_text().splitlines())
+        starts = [json.loads(line) for line in lines if "job_started" in line and job_id in line]
+        pid = max(starts, key=lambda start: start["time"])["pid"] if starts else None
+        pool = (process for worker in self.workers for process in worker.find("spawn_main"))
+        return next((process for process in pool if process.pid == pid), None)
+
+    def __enter__(self):
+        try:
+            await_ready(self.url, "/readyz" if self.workers else "/healthz")
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        for server in (*self.workers, self.api, self.redis):
+            server.kill()

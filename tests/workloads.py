@@ -3,6 +3,7 @@
 from bidlens import example_path
 
 LONG_METHOD = "independent_values"
+SEVERAL_SECONDS, ENDLESS = 1_500, 20_000
 
 
 def long_job_data():

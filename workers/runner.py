@@ -64,21 +64,21 @@ class Runner:
                 raise Stop
 
         shared = SharedBlocks(self._store.connection, run)
-        check = _Throttle()
+        helper, check = Helper(shared, stage), _Throttle()
         with working_on(run, helper=True), log_context(job_id=run.job_id):
             try:
                 leave_if_not_wanted()
                 if version == VERSION and shared.has_work(stage):
-                    log("helping", stage=stage)
                     self._compute(
                         self._store.jobs.get(run.job_id, None),
                         Progress(
                             lambda *_: leave_if_not_wanted() if check.due() else None,
-                            Helper(shared, stage),
+                            helper,
                         ),
                     )
             except (Stop, redis.RedisError, StoreError):
-                return
+                if helper.delivered:
+                    log("helped", stage=stage, blocks=helper.delivered)
 
     def _run(self, run: Run) -> None:
         started = time.monotonic()

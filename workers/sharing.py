@@ -105,6 +105,7 @@ class Helper(_Stages):
     def __init__(self, shared: SharedBlocks, stage: int) -> None:
         super().__init__(shared)
         self._target = stage
+        self.delivered = 0
 
     def _stage(self, stage: int, compute: Block, count: int) -> Blocks:
         if not self._shared.has_work(self._target):
@@ -117,6 +118,7 @@ class Helper(_Stages):
         while (index := self._shared.take(stage)) < count:
             block = compute(index)
             self._shared.put(stage, index, block)
+            self.delivered += 1
             yield index, block
         raise Stop
 

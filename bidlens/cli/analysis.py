@@ -9,6 +9,7 @@ from bidlens.cli.terminal import fail, progress_bar, say, show_findings
 
 if TYPE_CHECKING:
     from bidlens.client import JobResult
+    from estimation.data.description import Description
     from estimation.result import Result
 
 
@@ -35,6 +36,7 @@ def estimate(
     from bidlens.cli.flags import sort_flags
     from bidlens.client import Client, ServiceError
     from estimation.catalog import find_method
+    from estimation.data.description import describe
 
     try:
         chosen = find_method(method)
@@ -44,13 +46,17 @@ def estimate(
         with progress_bar() as bar:
             if url is None:
                 dataset = estimation.read_dataset(file, **fields)
+                description = dataset.description
                 result = estimation.estimate(dataset, method, progress=bar, **options)
             else:
                 client = Client(url, retry_seconds=20)
-                job = client.submit(client.upload(file, **fields)["id"], method, **options)
-                result = client.wait(job["id"], progress=bar)
+                stored = client.upload(file, **fields)
+                description = describe(stored["description"])
+                result = client.wait(
+                    client.submit(stored["id"], method, **options)["id"], progress=bar
+                )
         if out is not None:
-            _save(result, out)
+            _save(result, description, out)
     except (estimation.InputError, ServiceError, OSError) as error:
         fail(error)
     if as_json:
@@ -58,7 +64,11 @@ def estimate(
         return
     show_findings(result)
     tables = ", ".join(result.tables)
-    say(f"Saved in {out}: {tables}." if out else f"Add --out FOLDER to save the tables: {tables}.")
+    say(
+        f"Saved in {out}: report.html, result.json and the tables {tables}."
+        if out
+        else f"Add --out FOLDER to save a report and the tables {tables}."
+    )
 
 
 def methods(
@@ -128,10 +138,14 @@ def simulate(
         fail(error)
 
 
-def _save(result: "Result | JobResult", folder: Path) -> None:
+def _save(result: "Result | JobResult", description: "Description", folder: Path) -> None:
     from estimation.data.export import export
+    from service.report.page import render_report
 
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "result.json").write_text(result.model_dump_json(indent=2), encoding="utf-8")
     for name, table in result.tables.items():
         (folder / f"{name}.csv").write_bytes(export(table, "csv"))
+    sizes = {name: table.height for name, table in result.tables.items()}
+    report = render_report(result, sizes, result.tables.__getitem__, description)
+    (folder / "report.html").write_text(report, encoding="utf-8")

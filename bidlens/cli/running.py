@@ -92,7 +92,7 @@ def _processes(asked: int | None) -> int:
 
 def _run_example(url: str, settings: Settings) -> None:
     from bidlens.client import Client, ServiceError
-    from bidlens.example import EXAMPLE_COVARIATES, EXAMPLE_METHOD, example_path
+    from estimation.example import EXAMPLE_COVARIATES, EXAMPLE_METHOD, example_path
 
     say("Sending the example: US Forest Service timber sales of 1987 and 1988.")
     try:
@@ -108,4 +108,5 @@ def _run_example(url: str, settings: Settings) -> None:
         return
     print()
     show_findings(result)
-    print(f"\nResult: {url}/v1/jobs/{result.job_id}/result", flush=True)
+    page = f"/#{result.job_id}" if settings.api_keys else f"/v1/jobs/{result.job_id}/report"
+    print(f"\nReport: {url}{page}", flush=True)

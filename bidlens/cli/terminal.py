@@ -50,7 +50,7 @@ def progress_bar() -> Iterator[Callable[[float, str], None]]:
 
 
 def show_findings(result: "ResultHead") -> None:
-    from estimation.prose import with_interval
+    from estimation.prose import p_value, with_interval
 
     say(result.summary)
     print()
@@ -59,7 +59,7 @@ def show_findings(result: "ResultHead") -> None:
     for name, estimate in result.estimates.items():
         say(f"  {name:{width}}  {with_interval(estimate, confidence)}")
     for name, test in result.tests.items():
-        verdict = "not tested" if test.p_value is None else f"p = {test.p_value:.3g}"
+        verdict = "not tested" if test.p_value is None else p_value(test.p_value)
         say(f"  {name:{width}}  {verdict}")
     for warning in result.warnings:
         say(f"Warning ({warning.code}): {warning.message}", indent="  ")

@@ -29,7 +29,7 @@ async def create_dataset(
     """
     describe(request.query_params)
     async with received(request, parts.settings) as body:
-        parsed = await parts.parsers.parse(body.folder, body.fields)
+        parsed = await parts.parsers.parse("dataset", body)
         record = await parts.heavy(
             lambda: parts.store.datasets.add(
                 owner, parsed.facts, parsed.table, body.idempotency(idempotency_key)

@@ -1,11 +1,14 @@
-"""A finished job's result and tables."""
+"""A finished job's result, tables and report."""
 
 from fastapi import APIRouter, HTTPException, Response
+from fastapi.responses import HTMLResponse
 
+from estimation.data.description import Description
 from estimation.data.export import TableFormat, export
 from estimation.errors import listing, quote
 from service.context import Owner, Service
 from service.problems import documented
+from service.report.page import POLICY, render_report
 from service.schemas import ResultInfo
 from service.views import result_info
 from workers.codec import load_table
@@ -54,3 +57,20 @@ async def get_table(
         else {"Content-Disposition": f'attachment; filename="{name}.{format}"'}
     )
     return Response(content, headers=saved, media_type=_MEDIA_TYPES[format])
+
+
+@router.get("/report", response_class=HTMLResponse)
+async def get_report(job_id: str, parts: Service, owner: Owner) -> HTMLResponse:
+    """One self-contained page: findings, plots, tests, warnings and how to reproduce them."""
+
+    def render() -> str:
+        job = parts.store.jobs.get(job_id, owner)
+        result = result_info(job, parts.store.jobs.result(job))
+        return render_report(
+            result,
+            {name: table.rows for name, table in result.tables.items()},
+            lambda name: load_table(parts.store, job, name),
+            Description.model_validate(job.description),
+        )
+
+    return HTMLResponse(await parts.heavy(render), headers={"Content-Security-Policy": POLICY})

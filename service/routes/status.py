@@ -21,9 +21,9 @@ def list_methods() -> list[MethodInfo]:
 
 
 @router.get("/healthz")
-async def health() -> Health:
+async def health(parts: Service) -> Health:
     """The API is alive."""
-    return Health(status="alive", version=VERSION)
+    return Health(status="alive", version=VERSION, needs_key=bool(parts.settings.api_keys))
 
 
 @router.get("/readyz", responses=documented(503))
@@ -32,7 +32,7 @@ def readiness(parts: Service) -> Health:
     parts.store.connection.require_room()
     if not parts.store.fleet.processes():
         raise UnavailableError("no_worker", "No worker is up. Start one with `bidlens worker`.")
-    return Health(status="ready", version=VERSION)
+    return Health(status="ready", version=VERSION, needs_key=bool(parts.settings.api_keys))
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})

@@ -8,4 +8,4 @@ EXAMPLE_COVARIATES = ("log(appraisal)", "log(volume)", "log(hhi)", "C(year)", "C
 
 def example_path() -> Path:
     """A CSV of US Forest Service timber sales; the README.md beside it gives the credit."""
-    return Path(__file__).parent / "data" / "timber.csv"
+    return Path(__file__).parent / "timber.csv"

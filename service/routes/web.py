@@ -1,0 +1,31 @@
+"""The web page, and the example that it offers."""
+
+from pathlib import Path
+
+from fastapi import APIRouter
+from fastapi.responses import FileResponse
+
+from estimation.example import EXAMPLE_COVARIATES, example_path
+
+router = APIRouter(include_in_schema=False)
+
+FOLDER = Path(__file__).parent.parent / "web"
+# The report is shown in a frame that inherits this policy, and has its styles inline.
+_POLICY = (
+    "default-src 'self'; img-src data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'"
+)
+
+
+@router.get("/")
+async def page() -> FileResponse:
+    return FileResponse(FOLDER / "index.html", headers={"Content-Security-Policy": _POLICY})
+
+
+@router.get("/example.csv")
+async def example() -> FileResponse:
+    return FileResponse(example_path(), media_type="text/csv")
+
+
+@router.get("/example.json")
+async def example_options() -> dict[str, tuple[str, ...]]:
+    return {"covariates": EXAMPLE_COVARIATES}

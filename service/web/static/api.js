@@ -1,0 +1,34 @@
+// Calls to the service. The key stays in this tab's session storage.
+
+export const key = {
+  get: () => sessionStorage.getItem("bidlens-key"),
+  set: (value) => sessionStorage.setItem("bidlens-key", value),
+};
+
+export async function call(path, request = {}) {
+  const headers = key.get() ? { Authorization: `Bearer ${key.get()}` } : {};
+  const response = await fetch(path, { ...request, headers }).catch(() => {
+    throw Object.assign(new Error("The service cannot be reached. Is it running?"), { status: 503 });
+  });
+  if (response.ok) return response;
+  const problem = await response.json().catch(() => ({ detail: response.statusText }));
+  throw Object.assign(new Error(problem.detail), { status: response.status });
+}
+
+export const get = async (path) => (await call(path)).json();
+export const post = async (path, body) => (await call(path, { method: "POST", body })).json();
+
+const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+
+// The commands that repeat a job. Without an upload, they reuse the stored dataset.
+export function curl(job, upload) {
+  const start = `curl${key.get() ? ' -H "Authorization: Bearer $BIDLENS_API_KEY"' : ""}`;
+  const url = (path) => quoted(location.origin + path);
+  const body = { method: job.method, dataset_id: job.dataset_id, options: job.options };
+  const lines = [
+    `${start} ${url("/v1/jobs")} -H 'Prefer: wait=60' -d ${quoted(JSON.stringify(body))}`,
+    `${start} ${url(job.links.result)}`,
+  ];
+  if (upload) lines.unshift(`${start} ${url(upload.path)} --data-binary ${quoted(`@${upload.name}`)}`);
+  return lines.join("\n\n");
+}

@@ -1,0 +1,36 @@
+import polars as pl
+import pytest
+
+from bidlens import Client, ServiceError
+from estimation.simulation import first_price_auctions
+from tests.processes import Stack, await_ready, eventually
+from tests.workloads import ENDLESS, LONG_METHOD, long_job_data, long_job_options
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    with Stack(tmp_path_factory.mktemp("stack"), workers=0) as stack:
+        stack.add_worker(job_seconds=4, job_memory_mb=256)
+        await_ready(stack.url)
+        yield stack
+
+
+def test_a_job_past_its_time_limit_says_so(stack):
+    with Client(stack.url) as client:
+        dataset = client.upload(long_job_data())["id"]
+        job_id = client.submit(dataset, LONG_METHOD, **long_job_options(ENDLESS))["id"]
+        eventually(lambda: stack.busy_process(job_id)).suspend()
+        with pytest.raises(ServiceError, match="time limit of 4 seconds") as failure:
+            client.wait(job_id)
+    assert failure.value.code == "time_limit"
+
+
+def test_a_job_past_its_memory_limit_says_so_and_the_worker_goes_on(stack):
+    row = pl.int_range(1_500_000)
+    many = pl.select(auction=row // 3, bid=row * 0.618034 % 1)
+    with Client(stack.url) as client:
+        with pytest.raises(ServiceError, match="memory limit of 256 MB") as failure:
+            client.estimate(many, "independent_values")
+        few = first_price_auctions(50, 3, rng=0)
+        assert client.estimate(few, "independent_values", replications=0).sample.bids == 150
+    assert failure.value.code == "memory_limit"
