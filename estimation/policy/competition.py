@@ -5,7 +5,7 @@ import polars as pl
 
 from estimation.arrays import FloatArray
 from estimation.numerics.intervals import pointwise
-from estimation.policy.revenue import price_and_margin_weights, trusted_ranks
+from estimation.policy.revenue import RANKS, price_and_margin_weights, trusted_ranks
 from estimation.result import Findings, Plot, Series
 
 
@@ -16,15 +16,22 @@ def competition_findings(
     sign: int,
     confidence: float,
     risk_aversion: float = 0.0,
+    floor: float | FloatArray = -np.inf,
+    seller_value: float = 0.0,
 ) -> Findings:
-    """The `competition` table: price and the winner's margin without a reserve.
+    """The `competition` table: revenue and the winner's margin, without a reserve or under `floor`.
 
-    `values` is as in `Market`. The table runs from 2 bidders to two more than `most_bidders`.
+    `values` and `floor` are as in `Market`. The table runs from 2 bidders to two more than
+    `most_bidders`.
     """
     counts = range(2, most_bidders + 3)
+    lowest = np.maximum(floor, values[:, 0])[:, None]
+    excluded = [np.interp(r, row, RANKS) for r, row in zip(lowest, values, strict=True)]
+    unsold = np.where(lowest > values[:, :1], excluded, 0) ** np.array(counts)
+    steps = np.diff(np.maximum(values, lowest))
     weights = np.array([price_and_margin_weights(n, risk_aversion) for n in counts])
-    price = values[:, :1] + np.diff(values) @ weights[:, 0].T
-    margin = np.diff(values) @ (weights[:, 1] * trusted_ranks(values[0])).T
+    price = seller_value * unsold + lowest * (1 - unsold) + steps @ weights[:, 0].T
+    margin = steps @ (weights[:, 1] * trusted_ranks(values[0])).T
     price_ci = pointwise(sign * price[0], price[1:], confidence)
     margin_ci = pointwise(margin[0], margin[1:], confidence)
     table = pl.DataFrame(

@@ -100,9 +100,9 @@ def average_values(markets: Sequence[Market]) -> FloatArray:
 
 
 def has_heavy_tail(values: FloatArray) -> bool:
-    """Whether the top quantiles rise as fast as those of a distribution without a mean."""
+    """Whether the top quantiles rise nearly as fast as those of a distribution without a mean."""
     median, high, top = np.interp([0.5, 0.9, 0.99], RANKS, values)
-    return bool(top - median > 10 * (high - median))
+    return bool(top - median > 7 * (high - median))
 
 
 def trusted_ranks(values: FloatArray) -> FloatArray:

@@ -1,10 +1,12 @@
 """Values from first-price bids, when each bidder's value is private and independent.
 
-A bidder at rank u among n who bids optimally has the value
+A bidder at rank u among n, with constant relative risk aversion gamma, who bids optimally has the
+value
 
-    v(u) = Q(u) + u q(u) / (n - 1),
+    v(u) = Q(u) + (1 - gamma) u q(u) / (n - 1),
 
-where Q is the quantile function of bids in auctions with n bidders and q its derivative.
+where Q is the quantile function of bids in auctions with n bidders and q its derivative. Ranks
+count all potential bidders, including any whom a reserve keeps out or whose bids are not seen.
 
 Guerre, Perrigne and Vuong (2000), "Optimal Nonparametric Estimation of First-Price Auctions",
 Econometrica 68(3).
@@ -14,48 +16,102 @@ import numpy as np
 
 from estimation.data.homogenise import homogenise
 from estimation.data.sample import Sample
-from estimation.data.selection import usable_bids, with_common_counts, with_covariates
+from estimation.data.selection import (
+    with_common_counts,
+    with_covariates,
+    with_rivals,
+    within_reserve,
+)
+from estimation.errors import InputError, LimitError
+from estimation.first_price.independent.checks import agreement_findings, monotonicity_findings
 from estimation.first_price.independent.independence import independence_findings
 from estimation.first_price.independent.inversion import invert_bids
-from estimation.first_price.independent.tables import curve_findings, value_findings
+from estimation.first_price.independent.options import IndependentValuesOptions
+from estimation.first_price.independent.screening import MOST_CLASSES, reserve_binds, turnout
+from estimation.first_price.independent.suitability import suitability_findings
+from estimation.first_price.independent.tables import curve_findings
+from estimation.first_price.independent.values import value_findings
 from estimation.method import Method
-from estimation.options import PolicyOptions
-from estimation.policy.competition import competition_findings
 from estimation.policy.outside_value import outside_value
 from estimation.policy.reserve import reserve_findings
 from estimation.progress import Progress
 from estimation.result import Findings
 
 _FEWEST_AUCTIONS = 20
-_FEWEST_FOR_EACH_COUNT = 5
-
-
-class IndependentValuesOptions(PolicyOptions):
-    """Options of independent_values."""
+_FEWEST_FOR_A_KERNEL = 5
+_MOST_CURVES = 200_000
+_FAILURES = {
+    "lots_not_alike": "the lots differ too much in size to be compared",
+    "dependent_bids": "rivals' bids move together",
+    "not_monotone": "the bids do not fit equilibrium",
+    "values_differ": "results differ with the number of bidders",
+}
 
 
 def select(sample: Sample, options: IndependentValuesOptions) -> Sample:
-    sample = with_common_counts(usable_bids(sample, options), _FEWEST_FOR_EACH_COUNT)
-    sample.require_auctions(_FEWEST_AUCTIONS, "to estimate the density of bids")
-    return with_covariates(sample, options)
+    """Bids with known competition. Lots that a reserve left unsold stay: they show its bite."""
+    sample = within_reserve(sample)
+    silent = np.isnan(sample.bid)
+    unsold = ~sample.anywhere_in_auction(~silent) & ~np.isnan(sample.reserve)
+    sample = sample.drop(
+        silent & ~unsold, "missing_bid", "the bid is missing, though its bidder still counts"
+    )
+    sample = with_covariates(with_rivals(sample), options)
+    if options.estimator == "kernel":
+        sample = with_covariates(with_common_counts(sample, _FEWEST_FOR_A_KERNEL), options)
+    sold = sample.drop(np.isnan(sample.bid), "unsold", None)
+    sold.require_auctions(_FEWEST_AUCTIONS, "to estimate the density of bids")
+    _check_fit(sample, options)
+    return sample
 
 
 def estimate(sample: Sample, options: IndependentValuesOptions, progress: Progress) -> Findings:
-    lots = homogenise(sample, options)
-    inversion = invert_bids(lots, options, progress.within(0.05, 0.9))
-    progress(0.9, "pricing the reserve")
+    lots, confidence = homogenise(sample, options), options.confidence
+    inversion = invert_bids(lots, options, progress.within(0.05, 0.8))
+    progress(0.8, "pricing the reserve")
     seller_value, assumed = outside_value(options, lots.sign, lots.bids()[sample.best])
-    sign, confidence = lots.sign, options.confidence
-    most_bidders = int(np.max(sample.n_bidders))
-    return (
-        value_findings(lots, inversion, confidence)
-        + reserve_findings(inversion.markets, seller_value, sign=sign, confidence=confidence)
-        + curve_findings(inversion, sign, confidence)
-        + competition_findings(inversion.pooled, most_bidders, sign=sign, confidence=confidence)
-        + independence_findings(lots, confidence, warn=True)
-        + lots.findings()
-        + Findings(warnings=assumed + inversion.notices)
+    policy = reserve_findings(
+        inversion.markets, seller_value, sign=lots.sign, confidence=confidence
     )
+    curves = curve_findings(inversion, options, seller_value)
+    progress(0.9, "checking the model")
+    checks = (
+        suitability_findings(inversion, confidence)
+        + independence_findings(
+            lots, confidence, warn=True, groups=inversion.screening.labels[sample.auction]
+        )
+        + monotonicity_findings(inversion, confidence)
+        + agreement_findings(inversion, confidence)
+    )
+    found = value_findings(inversion, options) + policy + curves + checks + lots.findings()
+    return found + Findings(summary=_caveat(checks), warnings=assumed + inversion.notices)
+
+
+def _check_fit(sample: Sample, options: IndependentValuesOptions) -> None:
+    binds = reserve_binds(sample)
+    if sample.description.observed == "all_bids" and turnout(sample).max() == 1:
+        raise InputError(
+            "too_few_bids",
+            "No auction has more than one bid. If these are the winning bids, upload the data "
+            "with `observed` set to winning_bid.",
+        )
+    if binds and options.estimator == "kernel":
+        raise InputError(
+            "invalid_option",
+            "The reserve keeps bidders out, which makes the density of bids infinite there and "
+            "defeats a kernel. Use the auto estimator.",
+        )
+    groups = np.count_nonzero(np.bincount(sample.n_bidders)) * (MOST_CLASSES if binds else 1)
+    if groups * options.replications > _MOST_CURVES:
+        raise LimitError(
+            f"These auctions fall into as many as {groups:,} groups by number of bidders and "
+            f"reserve, so `replications` can be at most {_MOST_CURVES // groups:,}."
+        )
+
+
+def _caveat(checks: Findings) -> list[str]:
+    failed = [_FAILURES[notice.code] for notice in checks.warnings if notice.code in _FAILURES]
+    return [f"Treat these figures with caution: {'; '.join(failed)}."] if failed else []
 
 
 INDEPENDENT_VALUES = Method(
@@ -69,8 +125,8 @@ INDEPENDENT_VALUES = Method(
     citation="Guerre, Perrigne and Vuong (2000), Optimal Nonparametric Estimation of "
     "First-Price Auctions, Econometrica 68(3).",
     options=IndependentValuesOptions,
-    mechanisms=("first_price",),
-    observed=("all_bids",),
+    mechanisms=("first_price", "dutch"),
+    observed=("all_bids", "winning_bid"),
     select=select,
     estimate=estimate,
     example_options={"covariates": ["log(appraisal)", "log(volume)", "C(year)"]},

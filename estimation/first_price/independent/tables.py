@@ -1,45 +1,44 @@
-"""The values, quantiles and distribution tables, in the user's terms."""
+"""The quantiles, distribution and competition tables, in the user's terms."""
 
 import numpy as np
 import polars as pl
 
 from estimation.arrays import FloatArray
-from estimation.data.homogenise import Homogenised
 from estimation.first_price.independent.inversion import Inversion
-from estimation.numerics.intervals import interval_estimate, pointwise, uniform_band
-from estimation.policy.markup import markup
+from estimation.first_price.independent.kernel import second_step_density
+from estimation.first_price.independent.options import IndependentValuesOptions
+from estimation.numerics.interpolation import interpolator
+from estimation.numerics.intervals import pointwise, uniform_band
+from estimation.policy.competition import competition_findings
 from estimation.policy.revenue import RANKS
-from estimation.prose import percent, with_interval
 from estimation.result import Findings, Plot, Series
 
 _SHOWN = np.arange(1, 100) / 100
+_CENTRAL = 0.05, 0.95
+_DENSITY_STEP = 0.004
 
 
-def value_findings(lots: Homogenised, inversion: Inversion, confidence: float) -> Findings:
-    sample = lots.sample
-    values = lots.to_own_lot(inversion.values)
-    markups = markup(sample.bid, values, lots.sign)
-    median = interval_estimate(
-        float(np.nanmedian(markups)), inversion.median_markup_draws, confidence
+def curve_findings(
+    inversion: Inversion, options: IndependentValuesOptions, seller_value: float
+) -> Findings:
+    sign, confidence = inversion.lots.sign, options.confidence
+    counts = sorted({group.n_bidders for group in inversion.groups})
+    pooled, identified = inversion.pooled()
+    quantiles = [_quantiles(None, pooled, identified, sign, confidence)]
+    quantiles += [_quantiles(n, *inversion.pooled(n), sign, confidence) for n in counts]
+    floors = [np.broadcast_to(market.floor, len(pooled)) for market in inversion.markets]
+    competition = competition_findings(
+        pooled,
+        counts[-1],
+        sign=sign,
+        confidence=confidence,
+        risk_aversion=options.risk_aversion,
+        floor=np.min(floors, axis=0),
+        seller_value=seller_value,
     )
-    return Findings(
-        summary=[
-            f"In {sample.auctions:,} auctions with {len(sample):,} bids, the median markup is "
-            f"{with_interval(median, confidence, percent)}."
-        ],
-        estimates={"median_markup": median},
-        tables={"values": sample.identify().with_columns(value=values, markup=markups).sort("row")},
-    )
-
-
-def curve_findings(inversion: Inversion, sign: int, confidence: float) -> Findings:
-    curves = {None: inversion.pooled} | {m.n_bidders: m.values for m in inversion.markets}
-    quantiles = pl.concat(_quantiles(n, rows, sign, confidence) for n, rows in curves.items())
-    pooled = quantiles.filter(pl.col("n_bidders").is_null())["value"].to_numpy()
-    with np.errstate(divide="ignore"):
-        density = np.gradient(_SHOWN) / np.gradient(pooled)
-    plot = Plot(
-        title=f"{'Values' if sign > 0 else 'Costs'} by rank",
+    noun = "Value" if sign > 0 else "Cost"
+    by_rank = Plot(
+        title=f"{noun}s by rank",
         table="quantiles",
         x="u",
         x_label="Share of bidders below",
@@ -47,22 +46,89 @@ def curve_findings(inversion: Inversion, sign: int, confidence: float) -> Findin
         series=(Series(label="Estimate", y="value", low="band_low", high="band_high"),),
         group="n_bidders",
     )
-    distribution = pl.DataFrame({"value": pooled, "cdf": _SHOWN, "density": density})
-    return Findings(tables={"quantiles": quantiles, "distribution": distribution}, plots=[plot])
+    density = Plot(
+        title=f"Density of {noun.lower()}s",
+        table="distribution",
+        x="value",
+        x_label=f"{noun} of the reference lot",
+        y_label="Density",
+        series=(
+            Series(label="Estimate", y="density", low="density_ci_low", high="density_ci_high"),
+        ),
+    )
+    tables = {
+        "quantiles": pl.concat(quantiles),
+        "distribution": _distribution(inversion, pooled, identified, options),
+    }
+    return Findings(tables=tables, plots=[by_rank, density]) + competition
 
 
-def _quantiles(n: int | None, values: FloatArray, sign: int, confidence: float) -> pl.DataFrame:
-    ranks = _SHOWN if sign > 0 else 1 - _SHOWN
-    rows = sign * np.array([np.interp(ranks, RANKS, row) for row in values])
-    ci, band = (limits(rows[0], rows[1:], confidence) for limits in (pointwise, uniform_band))
+def _shown_ranks(identified: float, sign: int) -> tuple[FloatArray, FloatArray]:
+    """The user's ranks that the data identify, and the same as a sale's."""
+    ranks = _SHOWN if sign > 0 else _SHOWN[::-1]
+    kept = ranks >= min(identified, ranks.max())
+    return _SHOWN[kept], ranks[kept]
+
+
+def _quantiles(
+    n: int | None, values: FloatArray, identified: float, sign: int, confidence: float
+) -> pl.DataFrame:
+    """The band is calibrated on the central ranks, and beyond them on all."""
+    shown, ranks = _shown_ranks(identified, sign)
+    rows = sign * values @ interpolator(ranks, RANKS).T
+    ci, band = (
+        pointwise(rows[0], rows[1:], confidence),
+        np.array(uniform_band(rows[0], rows[1:], confidence)),
+    )
+    central = (shown >= _CENTRAL[0]) & (shown <= _CENTRAL[1])
+    if central.any():
+        band[:, central] = uniform_band(rows[0, central], rows[1:, central], confidence)
     return pl.DataFrame(
         {
-            "n_bidders": pl.Series([n] * len(_SHOWN), dtype=pl.Int64),
-            "u": _SHOWN,
+            "n_bidders": pl.Series([n] * len(shown), dtype=pl.Int64),
+            "u": shown,
             "value": rows[0],
             "ci_low": ci[0],
             "ci_high": ci[1],
             "band_low": band[0],
             "band_high": band[1],
+        }
+    )
+
+
+def _distribution(
+    inversion: Inversion, pooled: FloatArray, identified: float, options: IndependentValuesOptions
+) -> pl.DataFrame:
+    """The distribution at the values of the quantiles table."""
+    sign = inversion.lots.sign
+    shown, ranks = _shown_ranks(identified, sign)
+    values = np.interp(ranks, RANKS, pooled[0])
+    below = np.array([np.interp(values, row, RANKS) for row in pooled[1:]]).reshape(-1, len(ranks))
+    cdf_ci = np.clip(pointwise(shown, below, options.confidence), 0, 1)
+    if options.estimator == "kernel":
+        density = second_step_density(
+            values, inversion.groups, inversion.curves, options.kernel_name
+        )
+        density_ci = np.full((2, len(values)), np.nan)
+    else:
+        across = interpolator(ranks + _DENSITY_STEP, RANKS) - interpolator(
+            ranks - _DENSITY_STEP, RANKS
+        )
+        spans = np.maximum(pooled @ across.T, 1e-9 * np.ptp(values) + np.finfo(float).tiny)
+        logs = np.log(2 * _DENSITY_STEP) - np.log(spans)
+        moved = zip(below, logs[1:], strict=True)
+        order = np.argsort(ranks)
+        draws = np.array([np.interp(u, ranks[order], row[order]) for u, row in moved])
+        density = np.exp(logs[0])
+        density_ci = np.exp(pointwise(logs[0], draws.reshape(below.shape), options.confidence))
+    return pl.DataFrame(
+        {
+            "value": sign * values,
+            "cdf": shown,
+            "density": density,
+            "cdf_ci_low": cdf_ci[0],
+            "cdf_ci_high": cdf_ci[1],
+            "density_ci_low": density_ci[0],
+            "density_ci_high": density_ci[1],
         }
     )
