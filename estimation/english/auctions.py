@@ -173,13 +173,8 @@ class Auctions:
 
 def usable_auctions(sample: Sample, options: IncrementOptions) -> Sample:
     """Auctions with known competition. Silent bidders and unsold lots are information, and stay."""
-    sample = with_covariates(with_rivals(sample), options)
+    sample = with_covariates(with_rivals(_opened_within(sample, options.opening_limit)), options)
     sample.require_auctions(_FEWEST_AUCTIONS, "to bound the distribution of values")
-    require_prices(sample)
-    return sample
-
-
-def require_prices(sample: Sample) -> None:
     prices = sample.bid[sample.best]
     if len(np.unique(prices[~np.isnan(prices)])) < 2:
         raise InputError(
@@ -187,6 +182,7 @@ def require_prices(sample: Sample) -> None:
             "The auctions that can be used have fewer than two distinct winning bids, so they "
             "trace no distribution. Check the `bid` column and `where`.",
         )
+    return sample
 
 
 def read_auctions(sample: Sample, options: IncrementOptions, *, button: bool = False) -> Auctions:
@@ -197,6 +193,19 @@ def read_auctions(sample: Sample, options: IncrementOptions, *, button: bool = F
     second_price = sample.description.mechanism == "second_price"
     sealed = second_price and _shows_every_value(sample)
     return Auctions(sample, lots, options.increment, button or second_price, sealed)
+
+
+def _opened_within(sample: Sample, limit: float | None) -> Sample:
+    if limit is None:
+        return sample
+    if not sample.description.reserve:
+        raise InputError(
+            "invalid_option",
+            "The option 'opening_limit' needs opening prices. Upload the data with `reserve` set "
+            "to the column that holds them.",
+        )
+    beyond = sample.description.sign * (sample.reserve - limit) > 0
+    return sample.drop(beyond, "beyond_opening_limit", None)
 
 
 def _shows_every_value(sample: Sample) -> bool:

@@ -11,13 +11,16 @@ from estimation.result import Findings
 _NOTICEABLE = 0.1
 _REGULAR_STEP = 0.25
 _WIDE_GAP = 0.1
+_NEAR = 0.05
+_SCREENED = "All this describes only the bidders who met the opening price."
 
 
 def data_findings(auctions: Auctions) -> Findings:
     """The warnings about the data, and the regression on covariates."""
     checks = (_counted, _opening_price, _unsold, _prices_alone, _increment, _not_button)
     warnings = [notice for check in checks for notice in check(auctions)]
-    return Findings(warnings=warnings) + auctions.lots.findings()
+    summary = [_SCREENED for notice in warnings if notice.code == "opening_price_screens"]
+    return Findings(summary=summary, warnings=warnings) + auctions.lots.findings()
 
 
 def jump_bids(auctions: Auctions) -> list[Notice]:
@@ -33,9 +36,13 @@ def jump_bids(auctions: Auctions) -> list[Notice]:
     return [Notice(code="jump_bids", message=message)]
 
 
+def misses_silent_bidders(auctions: Auctions) -> bool:
+    """Whether the number of bidders is only a count of those who bid."""
+    return not (auctions.sample.description.n_bidders or np.isnan(auctions.sample.bid).any())
+
+
 def _counted(auctions: Auctions) -> list[Notice]:
-    description = auctions.sample.description
-    if description.n_bidders or auctions.sealed or _lists_silent_bidders(auctions):
+    if auctions.sample.description.mechanism != "english" or not misses_silent_bidders(auctions):
         return []
     message = (
         "The number of bidders is a count of those who bid. It misses anyone who arrived after "
@@ -49,13 +56,14 @@ def _counted(auctions: Auctions) -> list[Notice]:
 def _opening_price(auctions: Auctions) -> list[Notice]:
     everywhere = np.arange(len(auctions.opening))
     opening = auctions.at_reference(auctions.opening, everywhere)
-    binding = opening[opening >= auctions.observed(floor=True)[0] - auctions.tolerance]
+    lowest, middle = np.quantile(auctions.observed(floor=True), [0, 0.5])
+    binding = opening[(opening >= lowest - _NEAR * (middle - lowest)) & (opening != 0)]
     if not len(binding):
         return []
     low, high = sorted(auctions.sign * np.array([binding.min(), binding.max()]))
     span = amount(low) if high - low <= auctions.tolerance else f"{amount(low)} to {amount(high)}"
     start = f"Bidding opened at {span} for the reference lot."
-    if auctions.sample.description.n_bidders or _lists_silent_bidders(auctions):
+    if not misses_silent_bidders(auctions):
         message = (
             f"{start} An auction tells only how many bidders fell short of its opening price, "
             "not by how much, so the bounds are wide there."
@@ -64,8 +72,7 @@ def _opening_price(auctions: Auctions) -> list[Notice]:
     message = (
         f"{start} Those whom the opening price kept out are not counted, so results describe "
         "only the bidders who met it, and say nothing of a reserve that would admit more. Where "
-        "it varies, auctions draw on different bidders: give `n_bidders`, or use `where` to keep "
-        "one opening price."
+        "it varies, auctions draw on different bidders: give `n_bidders`, or set `opening_limit`."
     )
     return [Notice(code="opening_price_screens", message=message)]
 
@@ -119,18 +126,15 @@ def _not_button(auctions: Auctions) -> list[Notice]:
         return []
     prices = auctions.bid(1)
     spread = np.ptp(np.quantile(prices[np.isfinite(prices)], [0.25, 0.75]))
-    if np.median(gaps) - auctions.increment <= _WIDE_GAP * spread:
+    typical = float(np.median(gaps))
+    if typical - auctions.increment <= _WIDE_GAP * spread:
         return []
     message = (
-        f"The winner typically beat the runner-up by {amount(float(np.median(gaps)))}. Unless the file "
+        f"The winner typically beat the runner-up by {amount(typical)}. Unless the file "
         "holds winners' own limits, runners-up stopped short of their values, and `bidding` "
         "button does not hold: use minimal."
     )
     return [Notice(code="wide_winning_margins", message=message)]
-
-
-def _lists_silent_bidders(auctions: Auctions) -> bool:
-    return bool(np.isnan(auctions.sample.bid).any())
 
 
 def _top_gaps(auctions: Auctions) -> FloatArray:

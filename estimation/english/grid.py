@@ -7,6 +7,9 @@ import numpy as np
 
 from estimation.arrays import BoolArray, FloatArray
 from estimation.english.auctions import Auctions
+from estimation.notices import Notice
+from estimation.numerics.outliers import fences
+from estimation.prose import amount
 
 _QUANTILES = 81
 _EVEN = 61
@@ -21,12 +24,23 @@ class Grid:
     """Rising values of the reference lot, as a sale's.
 
     `shown` marks those that tables of distributions list. `reserves` marks those that enough
-    auctions reached for a reserve there to be judged, which keeps a stray bid from being chosen.
+    auctions reached for a reserve there to be judged. Integrals stop at `top`, the best price
+    that is not an outlier.
     """
 
     values: FloatArray
     shown: BoolArray
     reserves: BoolArray
+    top: float
+    notices: list[Notice]
+
+    def integral_above(self, heights: FloatArray) -> FloatArray:
+        """From each value to `top`."""
+        pieces = np.diff(np.minimum(self.values, self.top)) * (heights[1:] + heights[:-1]) / 2
+        return np.append(np.cumsum(pieces[::-1])[::-1], 0.0)
+
+    def place(self, value: float) -> int:
+        return int(np.searchsorted(self.values, value))
 
 
 def value_grid(
@@ -34,28 +48,30 @@ def value_grid(
 ) -> Grid:
     """Quantiles of bids and prices, even steps between, and steps down to the seller's value."""
     floors, ceilings = auctions.observed(floor=True), auctions.observed([2], floor=False)
-    lowest = min(floors[0], ceilings[0])
-    rare = max(_FEWEST_REACHING, int(_RARELY_REACHED * len(ceilings)))
-    reached = ceilings[-min(rare, len(ceilings))]
-    shares = np.linspace(0, 1, _QUANTILES)
-    tail = _TAIL[len(ceilings) >= 10 * _TAIL]
-    parts = [
-        quantiles(floors, shares),
-        quantiles(ceilings, shares),
-        ceilings[tail - 1],
-        ceilings[-tail],
-        np.linspace(quantiles(floors, np.array([_RARELY_REACHED]))[0], reached, _EVEN),
-    ]
+    prices = auctions.observed([1], floor=False) if auctions.sealed else ceilings
+    ordinary = prices[prices <= fences(prices)[1]]
+    top = float(ordinary[-1])
+    lowest = min(
+        floors[floors >= fences(floors)[0]][0], ceilings[ceilings >= fences(ceilings)[0]][0]
+    )
+    rare = max(_FEWEST_REACHING, int(_RARELY_REACHED * len(prices)))
+    reached = min(top, prices[-min(rare, len(prices))])
+    shares, tail = np.linspace(0, 1, _QUANTILES), _TAIL[len(ordinary) >= 10 * _TAIL]
+    steps = np.linspace(quantiles(floors, np.array([_RARELY_REACHED]))[0], reached, _EVEN)
+    parts = [quantiles(floors, shares), quantiles(ceilings, shares), steps]
+    values = np.clip(np.concatenate([*parts, ordinary[tail - 1], ordinary[-tail]]), lowest, top)
+
     fixed = list(at)
     if seller_value is not None:
         fixed.append(seller_value)
+        reached = max(reached, seller_value)
         just_below = lowest - 1e4 * auctions.tolerance
         if seller_value < just_below:
-            parts.append(np.linspace(seller_value, just_below, _BELOW))
-        reached = max(reached, seller_value)
-    values = distinct(np.concatenate(parts), auctions.tolerance, keeping=fixed)
-    shown = (values >= lowest - auctions.tolerance) | np.isin(values, at)
-    return Grid(values, shown, values <= reached + auctions.tolerance)
+            values = np.append(values, np.linspace(seller_value, just_below, _BELOW))
+    values, slack = distinct(values, auctions.tolerance, keeping=fixed), auctions.tolerance
+    shown = ((values >= lowest - slack) & (values <= top + slack)) | np.isin(values, at)
+    notices = _outliers(len(prices) - len(ordinary), auctions.sign * top)
+    return Grid(values, shown, values <= reached + slack, top, notices)
 
 
 def quantiles(ordered: FloatArray, shares: FloatArray) -> FloatArray:
@@ -68,3 +84,12 @@ def distinct(values: FloatArray, tolerance: float, keeping: Sequence[float] = ()
     values = values[np.diff(values, prepend=-np.inf) > tolerance]
     apart = (np.abs(values[:, None] - np.array(keeping)) > tolerance).all(axis=1)
     return np.union1d(values[apart], keeping)
+
+
+def _outliers(count: int, top: float) -> list[Notice]:
+    message = (
+        f"{count:,} {'price lies' if count == 1 else 'prices lie'} far beyond all others. Curves "
+        f"stop at {amount(top)}, and expected amounts count such a price as that. Check the "
+        "units of those bids, or add `covariates` if the lots differ."
+    )
+    return [Notice(code="outlying_prices", message=message, count=count)] if count else []

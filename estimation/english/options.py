@@ -17,6 +17,11 @@ class IncrementOptions(Options):
         description="The least raise that the rules allow, in the units of the bids. "
         "If it varies, give the largest.",
     )
+    opening_limit: float | None = Field(
+        default=None,
+        description="Keep the auctions that opened at or below this price (in procurement, at or "
+        "above it), so that few bidders were kept out. Needs the dataset's `reserve`.",
+    )
 
 
 class BiddingOptions(IncrementOptions):

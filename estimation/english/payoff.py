@@ -19,12 +19,6 @@ from estimation.prose import amount, with_interval
 from estimation.result import Estimate, Findings, Plot, Series
 
 
-def integral_above(values: FloatArray, heights: FloatArray) -> FloatArray:
-    """From each value to the last."""
-    pieces = np.diff(values) * (heights[1:] + heights[:-1]) / 2
-    return np.append(np.cumsum(pieces[::-1])[::-1], 0.0)
-
-
 def posted_profit(values: FloatArray, seller_value: float, unsold: Range) -> Range:
     """(r - v0) times the chance of a sale. Below v0 a sale loses money, and the bounds swap."""
     margin = values - seller_value
@@ -32,23 +26,23 @@ def posted_profit(values: FloatArray, seller_value: float, unsold: Range) -> Ran
     return Range(np.where(margin < 0, most, fewest), np.where(margin < 0, fewest, most))
 
 
-def auction_profit(values: FloatArray, seller_value: float, top: Range, second: Range) -> Range:
-    posted = posted_profit(values, seller_value, top)
+def auction_profit(grid: Grid, seller_value: float, top: Range, second: Range) -> Range:
+    posted = posted_profit(grid.values, seller_value, top)
     return Range(
-        posted.low + integral_above(values, 1 - second.high),
-        posted.high + integral_above(values, 1 - second.low),
+        posted.low + grid.integral_above(1 - second.high),
+        posted.high + grid.integral_above(1 - second.low),
     )
 
 
-def extra_bidder(values: FloatArray, seller_value: float, cdf: Range, n: int) -> Range:
+def extra_bidder(grid: Grid, seller_value: float, cdf: Range, n: int) -> Range:
     """What bidder n + 1 adds with independent values and the reserve at the seller's value.
 
     It is the integral of n F^(n-1) (1 - F)^2, whose integrand peaks at F = (n - 1) / (n + 1).
     """
     peak = np.clip((n - 1) / (n + 1), cdf.low, cdf.high)
     at_low, at_high, at_peak = (n * f ** (n - 1) * (1 - f) ** 2 for f in (*cdf, peak))
-    least, most = (integral_above(values, h) for h in (np.minimum(at_low, at_high), at_peak))
-    return Range(least, most).at(int(np.searchsorted(values, seller_value)))
+    least, most = (grid.integral_above(h) for h in (np.minimum(at_low, at_high), at_peak))
+    return Range(least, most).at(grid.place(seller_value))
 
 
 def through(link: FloatArray, cdf: Range) -> Range:

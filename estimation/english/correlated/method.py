@@ -25,7 +25,6 @@ from estimation.english.correlated.outcomes import Market, bound_outcomes
 from estimation.english.correlated.top_values import bound_top_values
 from estimation.english.grid import value_grid
 from estimation.english.options import BiddingOptions
-from estimation.english.payoff import candidates
 from estimation.errors import InputError
 from estimation.method import Method
 from estimation.options import PolicyOptions
@@ -81,19 +80,18 @@ def estimate(sample: Sample, options: CorrelatedBoundsOptions, progress: Progres
     priced = ranked.counts if options.n_bidders is None else [options.n_bidders]
     sizes = np.array([len(auctions.members[n]) * (n in priced) for n in ranked.counts])
     slack = 0.0 if options.equilibrium else options.increment
-    market = Market(ranked, sizes / sizes.sum(), seller_value, slack, exogenous)
-    among = candidates(grid, seller_value)
-    outcomes = bound_outcomes(market, among, options, progress.within(0.05, 0.9))
+    market = Market(ranked, grid, sizes / sizes.sum(), seller_value, slack, exogenous)
+    outcomes = bound_outcomes(market, options, progress.within(0.05, 0.9))
 
     refuted = entry_notices(auctions, ranked) if exogenous else []
     warnings += chain_notices(auctions, priced) if exogenous else []
     warnings += [] if options.equilibrium else jump_bids(auctions)
     return (
         Findings(summary=[_REFUTED] if refuted else [], warnings=refuted + warnings)
-        + tables.reserve_findings(market, outcomes, grid, options.confidence)
-        + tables.profit_findings(market, outcomes, grid)
+        + tables.reserve_findings(market, outcomes, options.confidence)
+        + tables.profit_findings(market, outcomes)
         + tables.competition_findings(market, outcomes, options.confidence)
-        + tables.order_statistic_findings(market, grid)
+        + tables.order_statistic_findings(market)
         + data_findings(auctions)
     )
 

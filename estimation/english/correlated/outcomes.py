@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from estimation.arrays import BoolArray, FloatArray
 from estimation.english import payoff
 from estimation.english.correlated.top_values import TopValues
+from estimation.english.grid import Grid
 from estimation.english.ranges import Range
 from estimation.english.shares import critical_value, order_cdf, parent_cdf
 from estimation.notices import Notice
@@ -24,27 +25,24 @@ class Market:
     """
 
     ranked: TopValues
+    grid: Grid
     mix: FloatArray
     seller_value: float
     slack: float
     exogenous: bool
 
-    @property
-    def values(self) -> FloatArray:
-        return self.ranked.tally.values
-
     def averaged(self, cdf: Range) -> Range:
         return Range(self.mix @ cdf.low, self.mix @ cdf.high)
 
     def profit(self, top: Range, second: Range) -> Range:
-        profit = payoff.auction_profit(self.values, self.seller_value, top, second)
+        profit = payoff.auction_profit(self.grid, self.seller_value, top, second)
         return Range(profit.low - self.slack, profit.high + self.slack)
 
     def surplus(self, top: Range, second: Range) -> Range:
         """Of all bidders together: the integral of the gap between the two CDFs."""
         return Range(
-            payoff.integral_above(self.values, second.low - top.high) - self.slack,
-            payoff.integral_above(self.values, second.high - top.low) + self.slack,
+            self.grid.integral_above(second.low - top.high) - self.slack,
+            self.grid.integral_above(second.high - top.low) + self.slack,
         )
 
     def gains(self, second: Range) -> list[Range]:
@@ -53,16 +51,16 @@ class Market:
         It is read from the next size if that is seen. Otherwise it is at most what independence
         implies, since correlation slows the effect of competition.
         """
-        counts, start = self.ranked.counts, int(np.searchsorted(self.values, self.seller_value))
+        counts, start = self.ranked.counts, self.grid.place(self.seller_value)
         gains = []
         for row, n in enumerate(counts):
             if self.exogenous and n + 1 in counts:
                 now, then = second.at(row), second.at(row + 1)
                 gaps = now.low - then.high, now.high - then.low
-                gain = Range(*(payoff.integral_above(self.values, g) for g in gaps)).at(start)
+                gain = Range(*(self.grid.integral_above(g) for g in gaps)).at(start)
             else:
                 cdf = Range(*(parent_cdf(side, order_cdf(n, 2)) for side in second.at(row)))
-                most = payoff.extra_bidder(self.values, self.seller_value, cdf, n).high
+                most = payoff.extra_bidder(self.grid, self.seller_value, cdf, n).high
                 gain = Range(0 * most, most)
             gains.append(gain)
         return gains
@@ -90,10 +88,9 @@ class Outcomes:
     notices: list[Notice]
 
 
-def bound_outcomes(
-    market: Market, among: BoolArray, options: Options, progress: Progress
-) -> Outcomes:
-    curves, size = market.curves(), len(market.values)
+def bound_outcomes(market: Market, options: Options, progress: Progress) -> Outcomes:
+    among = payoff.candidates(market.grid, market.seller_value)
+    curves, size = market.curves(), len(market.grid.values)
     draws = market.ranked.tally.auctions.resample(
         lambda weights, _: market.curves(weights).ravel(), curves.size, options, progress
     )
@@ -113,7 +110,7 @@ def bound_outcomes(
         reach = _widened(market, profit, regret_se, k).high
         plausible = payoff.unbeaten(Range(profit.low, reach), among)
 
-    least = np.where(market.values >= market.seller_value, 0.0, -np.inf)
+    least = np.where(market.grid.values >= market.seller_value, 0.0, -np.inf)
     surplus = np.arange(size, 2 * size)
     return Outcomes(
         profit=_at_least(profit, least),
@@ -130,7 +127,7 @@ def bound_outcomes(
 
 def _widened(market: Market, profit: Range, se: FloatArray, k: float) -> Range:
     """By k standard errors, or by the binomial error of the chance of a sale if that is more."""
-    margin, stake = market.ranked.margin(market.mix, k), market.values - market.seller_value
+    margin, stake = market.ranked.margin(market.mix, k), market.grid.values - market.seller_value
     down, up = np.maximum(k * se, np.abs(stake) * np.where(stake < 0, margin, margin[::-1]))
     return Range(profit.low - down, profit.high + up)
 

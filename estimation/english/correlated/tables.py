@@ -5,14 +5,13 @@ import polars as pl
 
 from estimation.english import payoff
 from estimation.english.correlated.outcomes import Market, Outcomes
-from estimation.english.grid import Grid
 from estimation.english.ranges import Range
 from estimation.prose import amount, with_interval
 from estimation.result import Findings, Plot, Series
 
 
-def reserve_findings(market: Market, outcomes: Outcomes, grid: Grid, confidence: float) -> Findings:
-    auctions = market.ranked.tally.auctions
+def reserve_findings(market: Market, outcomes: Outcomes, confidence: float) -> Findings:
+    auctions, grid = market.ranked.tally.auctions, market.grid
     sign, name = auctions.sign, payoff.reserve_name(auctions.sign)
     among = payoff.candidates(grid, market.seller_value)
     kept = payoff.unbeaten(outcomes.profit, among)
@@ -24,7 +23,7 @@ def reserve_findings(market: Market, outcomes: Outcomes, grid: Grid, confidence:
     summary = [
         f"From {auctions.sample.auctions:,} auctions, and allowing for correlated "
         f"{'values' if sign > 0 else 'costs'}, the best {name} is "
-        f"{with_interval(reserve, confidence)}."
+        f"{with_interval(payoff.as_point(reserve), confidence)}."
     ]
     if not market.exogenous:
         own = sign * market.seller_value + 0.0
@@ -37,8 +36,8 @@ def reserve_findings(market: Market, outcomes: Outcomes, grid: Grid, confidence:
     return findings + Findings(summary=summary, estimates={"optimal_reserve": reserve})
 
 
-def profit_findings(market: Market, outcomes: Outcomes, grid: Grid) -> Findings:
-    sign, ranked = market.ranked.tally.auctions.sign, market.ranked
+def profit_findings(market: Market, outcomes: Outcomes) -> Findings:
+    ranked, grid, sign = market.ranked, market.grid, market.ranked.tally.auctions.sign
     unsold = market.averaged(ranked.bounds(ranked.tally.shares())[0])
     curves = {"ci": outcomes.profit_limits, "band": outcomes.profit_band}
     profit = outcomes.profit.columns("profit")
@@ -56,14 +55,14 @@ def profit_findings(market: Market, outcomes: Outcomes, grid: Grid) -> Findings:
             "revenue": payoff.by_reserve(grid, sign, revenue),
         },
         plots=[payoff.reserve_plot("profit", title, "Per auction", sign, "ci")],
-        warnings=outcomes.notices,
+        warnings=outcomes.notices + grid.notices,
     )
 
 
 def competition_findings(market: Market, outcomes: Outcomes, confidence: float) -> Findings:
     ranked, sign = market.ranked, market.ranked.tally.auctions.sign
     top, second = ranked.bounds(ranked.tally.shares())
-    start = int(np.searchsorted(market.values, market.seller_value))
+    start = market.grid.place(market.seller_value)
     revenues = [
         market.profit(top.at(row), second.at(row)).at(start).plus(market.seller_value)
         for row in range(len(ranked.counts))
@@ -77,8 +76,8 @@ def competition_findings(market: Market, outcomes: Outcomes, confidence: float) 
     )
 
 
-def order_statistic_findings(market: Market, grid: Grid) -> Findings:
-    ranked, sign = market.ranked, market.ranked.tally.auctions.sign
+def order_statistic_findings(market: Market) -> Findings:
+    ranked, grid, sign = market.ranked, market.grid, market.ranked.tally.auctions.sign
     values, counts = sign * grid.values[grid.shown] + 0.0, ranked.counts
     top, second = (
         Range(*(side[:, grid.shown].ravel() for side in cdf)).as_cdf(sign)

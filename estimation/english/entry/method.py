@@ -22,7 +22,7 @@ from estimation.english.auctions import (
     read_auctions,
     usable_auctions,
 )
-from estimation.english.caveats import data_findings
+from estimation.english.caveats import data_findings, misses_silent_bidders
 from estimation.english.entry.comparisons import Comparisons, compare_sizes, second_value_tally
 from estimation.english.options import BiddingOptions
 from estimation.english.ranges import Range
@@ -99,7 +99,7 @@ def _violation(comparisons: Comparisons, pairs: BoolArray, critical: float) -> E
     crossed = comparisons.z[pairs] > 0
     gap, z = comparisons.gap[pairs][crossed], comparisons.z[pairs][crossed]
     if not len(z):
-        return Estimate(value=0.0, ci_low=0.0 * critical)
+        return Estimate(value=0.0, ci_low=None if np.isnan(critical) else 0.0)
     worst = np.argmax(gap * (1 - _ASSURED / z))
     return Estimate(value=gap[worst], ci_low=gap[worst] * np.maximum(1 - critical / z[worst], 0))
 
@@ -118,10 +118,11 @@ def _verdict(auctions: Auctions, tested: Findings, confidence: float) -> list[st
             "Better lots seem to draw more bidders: use correlated_bounds with endogenous entry.",
         ]
     if independent <= 1 - confidence:
+        miscount = " or a miscount of bidders" if misses_silent_bidders(auctions) else ""
         return [
             f"{start} less than independent {noun} predict (p = {independent:.2g}; a gap of "
             f"{dependence} of bidders).",
-            f"That fits correlated {noun}, and exogenous entry is not rejected "
+            f"That fits correlated {noun}{miscount}, and exogenous entry is not rejected "
             f"(p = {exogenous:.2g}): use correlated_bounds.",
         ]
     return [

@@ -42,17 +42,17 @@ def distribution_findings(
     findings = Findings(
         estimates={"bounds_crossing": Estimate(value=bounds.crossing)},
         tables={"bounds": table.filter(grid.shown).sort("value")},
-        warnings=bounds.draws.notices,
+        warnings=bounds.draws.notices + grid.notices,
         plots=[plot],
     )
     if bounds.refuted:
         return findings + _refutation(auctions, bounds, noun)
     median = payoff.bounded(*(_median(grid, c).as_price(sign) for c in (bounds.estimate, limits)))
-    median = payoff.as_point(median) if auctions.button else median
     sentence = (
         f"In {auctions.sample.auctions:,} auctions, the median bidder's {noun} is "
-        f"{with_interval(median, confidence)}."
+        f"{with_interval(payoff.as_point(median), confidence)}."
     )
+    median = payoff.as_point(median) if auctions.button else median
     return findings + Findings(summary=[sentence], estimates={"median_value": median})
 
 
@@ -77,8 +77,9 @@ def profit_findings(
     kept, plausible = (payoff.unbeaten(curve, among) for curve in (profit, band))
     findings += payoff.reserve_findings(grid, among, kept, plausible, sign)
     reserve = findings.estimates["optimal_reserve"]
+    found = with_interval(payoff.as_point(reserve), confidence)
+    sentence = f"The best {payoff.reserve_name(sign)} is {found}."
     reserve = payoff.as_point(reserve) if auctions.button else reserve
-    sentence = f"The best {payoff.reserve_name(sign)} is {with_interval(reserve, confidence)}."
     return findings + Findings(summary=[sentence], estimates={"optimal_reserve": reserve})
 
 
@@ -86,16 +87,16 @@ def revenue_findings(
     auctions: Auctions, grid: Grid, bounds: ValueBounds, seller_value: float, confidence: float
 ) -> Findings:
     """Whole auctions, over the observed numbers of bidders."""
-    sign, values, counts = auctions.sign, grid.values, list(auctions.members)
+    sign, counts = auctions.sign, list(auctions.members)
     shares = np.array([len(auctions.members[n]) for n in counts]) / auctions.sample.auctions
     top, second = (shares @ np.array([order_cdf(n, rank) for n in counts]) for rank in (1, 2))
 
     def revenue(cdf: Range, top: FloatArray, second: FloatArray) -> Range:
         ranked = payoff.through(top, cdf), payoff.through(second, cdf)
-        return payoff.auction_profit(values, seller_value, *ranked).plus(seller_value)
+        return payoff.auction_profit(grid, seller_value, *ranked).plus(seller_value)
 
     def gains(cdf: Range, counts: list[int]) -> list[Range]:
-        return [payoff.extra_bidder(values, seller_value, cdf, n) for n in counts]
+        return [payoff.extra_bidder(grid, seller_value, cdf, n) for n in counts]
 
     cdf, band = bounds.estimate, bounds.band(confidence)
     columns = (
@@ -110,7 +111,7 @@ def revenue_findings(
     )
     if _crossed(auctions, bounds):
         return findings + Findings(estimates={"extra_bidder_gain": Estimate()})
-    listed, start = list(range(2, counts[-1] + 2)), int(np.searchsorted(values, seller_value))
+    listed, start = list(range(2, counts[-1] + 2)), grid.place(seller_value)
     revenues = [revenue(cdf, order_cdf(n, 1), order_cdf(n, 2)).at(start) for n in listed]
     gain = payoff.bounded(*(payoff.average(gains(c, counts), shares) for c in (cdf, band)))
     gain = payoff.as_point(gain) if auctions.button else gain

@@ -50,8 +50,8 @@ class Candidate(BaseModel):
 
     def as_sale(self, values: FloatArray, sign: int) -> FloatArray:
         """A sale's CDF at a sale's values."""
-        cdf: FloatArray = np.interp(sign * values, self.value, self.cdf)
-        return cdf if sign > 0 else 1 - cdf
+        cdf = np.interp(sign * values, self.value, self.cdf)
+        return np.asarray(cdf if sign > 0 else 1 - cdf)
 
 
 def candidate_findings(
@@ -66,9 +66,10 @@ def candidate_findings(
 
     def largest_error(weights: FloatArray, rng: np.random.Generator) -> FloatArray:
         errors = [g.errors(which, weights, rng) for g, which in zip(groups, near, strict=True)]
-        return np.concatenate(errors).max(initial=0, keepdims=True)
+        return np.array([np.concatenate(errors).max(initial=0)])
 
-    null = auctions.resample(largest_error, 1, options, progress, stream=2).values[:, 0]
+    draws = auctions.resample(largest_error, 1, options, progress, stream=2)
+    null = draws.values[:, 0]
     table = _violations(groups, allowed, z, null)
     statistic = max(0.0, *(float(each.max()) for each in z))
     test = HypothesisTest(
@@ -86,6 +87,7 @@ def candidate_findings(
         tests={"candidate": test},
         estimates={"candidate_violation": size},
         tables={"violations": table},
+        warnings=draws.notices,
     )
 
 

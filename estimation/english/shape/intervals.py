@@ -38,7 +38,7 @@ def interval_findings(
     by_chance = np.isnan(masses.mass.low) & ~refuted
     mass = Range(*np.where(refuted, np.nan, np.where(by_chance, box.mass(), masses.mass)))
     removed = np.where(np.isnan(mass.low), np.nan, np.where(by_chance, 0.0, masses.removed))
-    limits = _limits(bounds, places, every, options, progress.within(0.15, 1.0))
+    limits, notices = _limits(bounds, places, every, options, progress.within(0.15, 1.0))
 
     ends = np.sort(sign * values[np.array(np.triu_indices(len(values), 1))], axis=0) + 0.0
     table = pl.DataFrame(
@@ -58,7 +58,8 @@ def interval_findings(
         group="from",
     )
     tables = {"intervals": table, "inequalities": _inequalities(masses, ends)}
-    return Findings(tables=tables, plots=[plot]) + _gain(table) + _refutation(ends[:, refuted])
+    findings = Findings(tables=tables, warnings=notices, plots=[plot])
+    return findings + _gain(table) + _refutation(ends[:, refuted])
 
 
 def _per_pair(groups: Sequence[Cuts], pairs: int) -> IntArray:
@@ -71,12 +72,12 @@ def _limits(
     every: Sequence[Cuts],
     options: Options,
     progress: Progress,
-) -> Range:
+) -> tuple[Range, list[Notice]]:
     """Each limit rests on two ends of the box and on the cuts, which share the error rate."""
     confidence = 1 - (1 - options.confidence) / 3
     box = Box(bounds.limits(confidence).at(places))
     if not options.replications:
-        return box.mass()
+        return box.mass(), []
     pairs = len(box.empty)
     near = [cuts.biting(box, np.zeros(pairs)) for cuts in every]
 
@@ -88,7 +89,7 @@ def _limits(
 
     draws = bounds.tally.auctions.resample(largest_errors, pairs, options, progress, stream=1)
     mass = bound_masses(box, near, critical_value(draws.values, (1 + confidence) / 2)).mass
-    return Range(*np.where(np.isnan(mass.low), box.mass(), mass))
+    return Range(*np.where(np.isnan(mass.low), box.mass(), mass)), draws.notices
 
 
 def _inequalities(masses: Masses, ends: FloatArray) -> pl.DataFrame:

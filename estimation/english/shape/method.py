@@ -10,6 +10,7 @@ of English Auctions".
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -123,10 +124,11 @@ def estimate(sample: Sample, options: EnglishShapeBoundsOptions, progress: Progr
     ]
     findings = distribution_findings(auctions, grid, bounds, options.confidence)
     halfway = 0.65 if options.candidate else 0.98
-    findings += interval_findings(groups, bounds, options, progress.within(0.3, halfway))
+    intervals = interval_findings(groups, bounds, options, progress.within(0.3, halfway))
+    findings += replace(intervals, summary=[] if bounds.refuted else [*intervals.summary, _OUTER])
     if options.candidate:
         findings += candidate_findings(groups, options.candidate, options, progress.within(0.65, 1))
-    return findings + Findings(summary=[_OUTER]) + data_findings(auctions)
+    return findings + data_findings(auctions)
 
 
 def _values(auctions: Auctions, options: EnglishShapeBoundsOptions) -> FloatArray:
