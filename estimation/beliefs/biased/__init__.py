@@ -1,0 +1,1 @@
+"""Values and beliefs from variation in the number of bidders (Grundl and Zhu, 2015)."""

@@ -1,0 +1,75 @@
+"""Values and beliefs, when bidders may be wrong about how their rivals' values are distributed.
+
+Values are independent draws from F, but all bidders believe that they come from Fb, and bid in
+the equilibrium of that belief, with constant relative risk aversion gamma:
+
+    s'(v) = (v - s(v)) (n - 1) fb(v) / ((1 - gamma) Fb(v)).
+
+One bid distribution cannot separate F from Fb. Those of two numbers of bidders can, if neither
+F nor Fb depends on that number.
+
+Grundl and Zhu (2015), "Identification of First-Price Auctions With Biased Beliefs", FEDS 2015-056.
+"""
+
+from estimation.beliefs.biased.closed_form import closed_form
+from estimation.beliefs.biased.instruments import first_stage, with_instruments
+from estimation.beliefs.biased.options import BiasedBeliefsOptions
+from estimation.beliefs.biased.sieve import sieve
+from estimation.beliefs.participation import (
+    reserve_binds,
+    with_commonest_counts,
+    with_varying_bidders,
+)
+from estimation.beliefs.shock.auctions import paired_bids
+from estimation.data.sample import Sample
+from estimation.data.selection import usable_bids, with_covariates
+from estimation.errors import InputError
+from estimation.method import Method
+from estimation.progress import Progress
+from estimation.result import Findings
+
+_FEWEST_FOR_EACH_COUNT = {"closed_form": 20, "sieve": 50}
+
+
+def select(sample: Sample, options: BiasedBeliefsOptions) -> Sample:
+    if options.estimator == "sieve":
+        sample = with_commonest_counts(paired_bids(sample, options))
+    else:
+        sample = with_instruments(usable_bids(sample, options), options)
+    sample = with_varying_bidders(sample, _FEWEST_FOR_EACH_COUNT[options.estimator])
+    sample = with_covariates(sample, options)
+    if options.risk_aversion == "estimate" and reserve_binds(sample):
+        raise InputError(
+            "invalid_option",
+            "`risk_aversion` is estimated from the bids at the worst possible value, which the "
+            "reserve keeps out of these data. Give a number instead.",
+        )
+    if options.instruments:
+        first_stage(sample, options)
+    return sample
+
+
+def estimate(sample: Sample, options: BiasedBeliefsOptions, progress: Progress) -> Findings:
+    return (sieve if options.estimator == "sieve" else closed_form)(sample, options, progress)
+
+
+BIASED_BELIEFS = Method(
+    name="biased_beliefs",
+    title="Biased beliefs",
+    purpose="Whether bidders judge their rivals correctly, and the values and reserve price that "
+    "allow for their error.",
+    assumptions=(
+        "Values are private and independent, given the covariates (and, in the sieve, a shock).",
+        "Bidders share one belief about rivals' values, and bid in its equilibrium.",
+        "Neither values nor beliefs depend on the number of bidders, which varies.",
+    ),
+    citation="Grundl and Zhu (2015), Identification of First-Price Auctions With Biased Beliefs, "
+    "FEDS 2015-056.",
+    options=BiasedBeliefsOptions,
+    mechanisms=("first_price",),
+    observed=("all_bids",),
+    select=select,
+    estimate=estimate,
+    needs_varying_bidders=True,
+    example_options={"covariates": ["log(appraisal)", "log(volume)", "C(year)"]},
+)

@@ -1,0 +1,46 @@
+"""Options of biased_beliefs."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from estimation import limits
+from estimation.options import PolicyOptions
+
+MOST_RISK_AVERSION = 0.99
+
+
+class BiasedBeliefsOptions(PolicyOptions):
+    """Options of biased_beliefs."""
+
+    estimator: Literal["closed_form", "sieve"] = Field(
+        default="closed_form",
+        description="`sieve` also allows for a shock to the lot that only the bidders see.",
+    )
+    risk_aversion: Annotated[float, Field(ge=0, le=MOST_RISK_AVERSION)] | Literal["estimate"] = (
+        Field(
+            default=0.0,
+            description="The bidders' constant relative risk aversion, or `estimate` to take it "
+            "from the least competitive bids (closed form only).",
+        )
+    )
+    instruments: tuple[str, ...] = Field(
+        default=(),
+        max_length=limits.COVARIATES,
+        description="Columns that move the number of bidders but neither values nor beliefs, "
+        "written like covariates (closed form only).",
+    )
+
+    @model_validator(mode="after")
+    def _sieve_takes_what_it_can_use(self) -> Self:
+        if self.estimator == "sieve" and self.instruments:
+            raise ValueError(
+                "`instruments` are for the closed form; the sieve lets the shock vary with the "
+                "number of bidders instead. Remove them, or set `estimator` to closed_form"
+            )
+        if self.estimator == "sieve" and self.risk_aversion == "estimate":
+            raise ValueError(
+                "The sieve cannot estimate `risk_aversion`, since a shock hides the lowest "
+                "private value. Give a number, or set `estimator` to closed_form"
+            )
+        return self

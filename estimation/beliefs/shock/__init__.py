@@ -1,0 +1,1 @@
+"""What the estimators with a shock common to an auction share."""

@@ -1,0 +1,59 @@
+"""The auctions that a common shock can be estimated from, and how they are resampled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.arrays import BoolArray, FloatArray, IntArray
+from estimation.beliefs.shock.moments import Moments
+from estimation.data.sample import Sample
+from estimation.data.selection import usable_bids
+from estimation.options import Options
+
+_MOST_BUNDLES = 1_000
+
+
+def paired_bids(sample: Sample, options: Options) -> Sample:
+    """Usable bids that have a level, and another such bid in their auction."""
+    sample = usable_bids(sample, options)
+    if options.heterogeneity == "multiplicative":
+        sample = sample.drop(
+            sample.bid <= 0,
+            "nonpositive_bid",
+            "a multiplicative shock needs positive bids; an additive one does not",
+        )
+    return sample.drop(
+        sample.sizes[sample.auction] < 2,
+        "lone_bid",
+        "a common shock shows only in two or more bids of one auction",
+    )
+
+
+@dataclass(frozen=True)
+class Bundles:
+    """Units of resampling: single auctions, or random bundles of them where they are many.
+
+    Bundles are as independent as auctions are, and keep a draw's cost from growing with the data.
+    """
+
+    sample: Sample
+    of_auction: IntArray
+    strata: IntArray
+
+    def moments(self, levels: FloatArray, auctions: BoolArray) -> tuple[Moments, IntArray]:
+        """The moments of the flagged auctions' bids, and the bundles that they consist of."""
+        used, bundle = np.unique(self.of_auction[auctions], return_inverse=True)
+        sample = self.sample
+        return Moments(levels[auctions[sample.auction]], sample.sizes[auctions], bundle), used
+
+
+def bundle_auctions(sample: Sample) -> Bundles:
+    n_bidders = sample.n_bidders[sample.starts]
+    of_auction = np.empty(sample.auctions, dtype=np.intp)
+    strata: list[int] = []
+    shuffle = np.random.default_rng(0).permutation  # fixed, so that `seed` moves no estimate
+    for n, auctions in zip(*np.unique(n_bidders, return_counts=True), strict=True):
+        count = min(auctions, _MOST_BUNDLES)
+        of_auction[n_bidders == n] = len(strata) + shuffle(auctions) % count
+        strata += [n] * count
+    return Bundles(sample, of_auction, np.array(strata))

@@ -1,0 +1,135 @@
+"""Values, beliefs and the bidders' utility function, from variation in the volume sold.
+
+Values per unit and beliefs about them depend neither on the volume x nor on the number of
+bidders. Winning x units at a margin of v - b each has utility U(x (v - b)). A larger volume
+raises the stakes and nothing else, so how per-unit bids respond to it traces out U. Where two
+numbers of bidders and two volumes give a bidder the same payoff, beliefs and utility drop out:
+
+    v = (x2 b2 - x1 b1) / (x2 - x1).
+
+The estimator uses all such comparisons at once, by fitting the first-order condition to the
+quantiles of bids.
+
+Grundl and Zhu (2015), "Identification of First-Price Auctions With Biased Beliefs", FEDS
+2015-056, theorem 3 and appendix B.
+"""
+
+import numpy as np
+from pydantic import Field
+
+from estimation.beliefs.dependence import dependence_notices
+from estimation.beliefs.participation import (
+    ignored_reserve_notices,
+    with_commonest_counts,
+    with_varying_bidders,
+)
+from estimation.beliefs.volume import tables
+from estimation.beliefs.volume.cells import cell_numbers, volume_cells
+from estimation.beliefs.volume.fit import fit_volume_model
+from estimation.data.design import build_design
+from estimation.data.sample import Sample
+from estimation.data.selection import usable_bids, with_covariates
+from estimation.errors import InputError, quote
+from estimation.method import Method
+from estimation.options import Options
+from estimation.progress import Progress
+from estimation.result import Findings
+
+_FEWEST_FOR_EACH_COUNT = 100
+_TOTALS_ELASTICITY = 0.6
+
+
+class UtilityFromVolumeOptions(Options):
+    """Options of utility_from_volume."""
+
+    volume: str = Field(
+        default="volume",
+        description="The column with the number of units in the lot. Bids must be per unit.",
+    )
+
+
+def select(sample: Sample, options: UtilityFromVolumeOptions) -> Sample:
+    sample = usable_bids(sample, options)
+    volumes = sample.numbers(options.volume, option="volume")
+    sample = sample.drop(
+        sample.anywhere_in_auction(~(np.isfinite(volumes) & (volumes > 0))),
+        "unusable_volume",
+        "the auction's volume is missing or not positive",
+    )
+    sample = with_varying_bidders(with_commonest_counts(sample), _FEWEST_FOR_EACH_COUNT)
+    sample = with_covariates(sample, options)
+    _check_volume(sample, options)
+    return sample
+
+
+def estimate(sample: Sample, options: UtilityFromVolumeOptions, progress: Progress) -> Findings:
+    volumes = sample.numbers(options.volume, option="volume")[sample.starts]
+    cells = volume_cells(sample, volumes, options)
+    fit = fit_volume_model(cells, options, progress.within(0.1, 0.95))
+    lots, confidence = cells.lots, options.confidence
+    notices = dependence_notices(sample, lots.bids(), cells.of_bid, "Add covariates.")
+    return (
+        tables.fit_findings(fit, confidence)
+        + tables.utility_findings(cells, fit, confidence)
+        + tables.shape_findings(cells, fit, confidence)
+        + tables.value_findings(cells, fit, confidence)
+        + lots.findings()
+        + Findings(warnings=notices + ignored_reserve_notices(lots) + fit.notices)
+    )
+
+
+def _check_volume(sample: Sample, options: UtilityFromVolumeOptions) -> None:
+    name = sample.column(options.volume, option="volume").name
+    volumes = sample.numbers(options.volume, option="volume")
+    differs = volumes != volumes[sample.starts][sample.auction]
+    if differs.any():
+        raise InputError(
+            "invalid_option",
+            f"`volume` describes the lot, but column {quote(name)} varies within the auction of "
+            f"data row {sample.bids['row'][int(differs.argmax())]}. Correct it, or name another.",
+        )
+    if any(term.column.name == name for term in build_design(sample, options.covariates).terms):
+        raise InputError(
+            "invalid_option",
+            f"Column {quote(name)} is both `volume` and a covariate, which would remove the very "
+            "effect that is measured. Take it out of `covariates`.",
+        )
+    n_bidders = sample.n_bidders[sample.starts]
+    if cell_numbers(n_bidders, volumes[sample.starts]).max() < len(np.unique(n_bidders)):
+        raise InputError(
+            "no_variation",
+            f"Column {quote(name)} hardly varies among auctions with one number of bidders, so it "
+            "cannot reveal the utility function. Use biased_beliefs with `risk_aversion`.",
+        )
+    positive = sample.bid > 0
+    if positive.mean() > 0.5 and np.ptp(volumes[positive]) > 0:
+        slope = np.polyfit(np.log(volumes[positive]), np.log(sample.bid[positive]), 1)[0]
+        if slope > _TOTALS_ELASTICITY:
+            raise InputError(
+                "bids_not_per_unit",
+                f"Bids grow almost in step with column {quote(name)} (elasticity {slope:.2f}), so "
+                "they look like totals for the lot. Divide each bid by the volume, and any "
+                "covariate that is a price too, and upload again.",
+            )
+
+
+UTILITY_FROM_VOLUME = Method(
+    name="utility_from_volume",
+    title="Utility from volume",
+    purpose="How bidders' aversion to risk changes with the stakes, and the values and beliefs "
+    "that allow for it.",
+    assumptions=(
+        "Bids are per unit, and values per unit are private and independent.",
+        "Neither values per unit nor beliefs depend on the volume or the number of bidders.",
+        "Bidders share one belief and one utility function, and know the worst possible value.",
+    ),
+    citation="Grundl and Zhu (2015), Identification of First-Price Auctions With Biased Beliefs, "
+    "FEDS 2015-056, theorem 3.",
+    options=UtilityFromVolumeOptions,
+    mechanisms=("first_price",),
+    observed=("all_bids",),
+    select=select,
+    estimate=estimate,
+    needs_varying_bidders=True,
+    example_options={"volume": "volume"},
+)
