@@ -1,3 +1,5 @@
-"""Parametric values from winning bids."""
+"""Parametric values from winning bids (Laffont, Ossard and Vuong, 1995)."""
 
-METHODS = ()
+from estimation.first_price.parametric.method import PARAMETRIC_VALUES
+
+METHODS = (PARAMETRIC_VALUES,)
