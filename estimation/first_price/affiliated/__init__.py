@@ -1,3 +1,6 @@
-"""Affiliated and common values."""
+"""Affiliated values (Li, Perrigne and Vuong, 2002) and common ones (Haile, Hong and Shum, 2003)."""
 
-METHODS = ()
+from estimation.first_price.affiliated.common_values import COMMON_VALUES_TEST
+from estimation.first_price.affiliated.method import AFFILIATED_VALUES
+
+METHODS = (AFFILIATED_VALUES, COMMON_VALUES_TEST)

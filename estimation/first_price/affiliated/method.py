@@ -1,0 +1,77 @@
+"""Values from first-price bids, when values are private but move together.
+
+A bidder with a high value expects strong rivals. With G(.|b) the distribution of the best rival
+bid given one's own bid b, and g its density, an optimal bid reveals the value
+
+    v = b + G(b|b) / g(b|b).
+
+Revenue equivalence fails, so the first-price and second-price formats are priced apart.
+
+Li, Perrigne and Vuong (2002), on the affiliated private value model.
+"""
+
+from estimation.data.homogenise import homogenise
+from estimation.data.sample import Sample
+from estimation.data.selection import with_common_counts, with_covariates
+from estimation.first_price.affiliated.dependence import dependence_findings
+from estimation.first_price.affiliated.formats import format_findings
+from estimation.first_price.affiliated.inversion import invert_bids
+from estimation.first_price.affiliated.selection import complete_auctions, reserve_notices
+from estimation.first_price.affiliated.tables import quantile_findings, value_findings
+from estimation.first_price.independent.independence import independence_findings
+from estimation.method import Method
+from estimation.options import PolicyOptions
+from estimation.policy.outside_value import outside_value
+from estimation.progress import Progress
+from estimation.result import Findings
+
+_FEWEST_AUCTIONS = 30
+_FEWEST_FOR_EACH_COUNT = 10
+
+
+class AffiliatedValuesOptions(PolicyOptions):
+    """Options of affiliated_values."""
+
+
+def select(sample: Sample, options: AffiliatedValuesOptions) -> Sample:
+    sample = with_common_counts(complete_auctions(sample, options), _FEWEST_FOR_EACH_COUNT)
+    sample.require_auctions(_FEWEST_AUCTIONS, "to estimate how rivals' bids move together")
+    return with_covariates(sample, options)
+
+
+def estimate(sample: Sample, options: AffiliatedValuesOptions, progress: Progress) -> Findings:
+    lots = homogenise(sample, options)
+    markets, notices = invert_bids(lots, options, progress.within(0.05, 0.9))
+    progress(0.9, "comparing formats")
+    sign, confidence = lots.sign, options.confidence
+    seller_value, assumed = outside_value(options, sign, lots.bids()[sample.best])
+    groups, measures = [m.group for m in markets], [m.dependence for m in markets]
+    return (
+        value_findings(lots, markets, confidence)
+        + quantile_findings(markets, sign, confidence)
+        + dependence_findings(groups, measures, sign, confidence)
+        + independence_findings(lots, confidence)
+        + format_findings(markets, seller_value, sign=sign, confidence=confidence)
+        + lots.findings()
+        + Findings(warnings=assumed + notices + reserve_notices(sample))
+    )
+
+
+AFFILIATED_VALUES = Method(
+    name="affiliated_values",
+    title="Affiliated private values",
+    purpose="A value for every bid when rivals' values move together, and the best auction format.",
+    assumptions=(
+        "Each bidder knows its own value; values may be positively dependent.",
+        "Bidders know nothing about the lot in common that the covariates leave out.",
+        "Bidders are alike, know how many compete, and bid in equilibrium.",
+        "Every bid is seen: no reserve kept a bidder out.",
+    ),
+    citation="Li, Perrigne and Vuong (2002), on the affiliated private value model.",
+    options=AffiliatedValuesOptions,
+    mechanisms=("first_price",),
+    observed=("all_bids",),
+    select=select,
+    estimate=estimate,
+    example_options={"covariates": ["log(appraisal)", "log(volume)", "C(year)"]},
+)
