@@ -83,7 +83,7 @@ class VolumeModel:
             excess = guess * (1.5 + pulls[j] * fear) - known
             margin = guess - excess / (1.5 + pulls[j] * fear * np.maximum(elasticity, 0.1))
             margins.append(np.maximum(margin, guess / 10))
-        return values[:, None] - np.stack(margins, axis=-1)
+        return np.asarray(values[:, None] - np.stack(margins, axis=-1))
 
     def log_fear(self, parameters: FloatArray, payoffs: FloatArray) -> FloatArray:
         """log(lambda(y) / y), which constant relative risk aversion makes constant."""
