@@ -1,4 +1,4 @@
-"""One JSON object for each log line. Error messages can quote data, so they are never logged."""
+"""One JSON object for each log line. Exceptions can quote data, so their text is never logged."""
 
 import json
 import logging
@@ -20,7 +20,7 @@ class _JsonLines(logging.Formatter):
             "level": record.levelname.lower(),
             "logger": record.name,
             "pid": record.process,
-            "event": str(record.msg),
+            "event": record.getMessage(),
             **_context.get(),
             **getattr(record, "fields", {}),
         }

@@ -4,10 +4,12 @@ import os
 import sys
 import warnings
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from celery import signals
-from celery.exceptions import SecurityWarning
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
 
 from workers.activity import declare, in_express_lane
 from workers.broker import HELP_JOB, RUN_JOB, create_celery
@@ -21,6 +23,14 @@ if TYPE_CHECKING:
 
 settings = Settings()
 app = create_celery(settings)
+
+
+class PromptConsumer(Consumer):  # type: ignore[misc]
+    """Celery's pause between tries to reach Redis grows to 30 seconds, and has no setting."""
+
+    def ensure_connected(self, conn: Any) -> Any:
+        pauses = {"interval_start": 0.25, "interval_step": 0.25, "interval_max": 1}
+        return super().ensure_connected(conn.ensure_connection(callback=maybe_shutdown, **pauses))
 
 
 @cache
@@ -59,6 +69,8 @@ def main(processes: str) -> None:
     queues = [EXPRESS] if in_express_lane() else [MAIN, EXPRESS, HELP]
     # Celery's warning about running as root concerns pickled messages, which this app refuses.
     warnings.filterwarnings("ignore", category=SecurityWarning)
+    warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)
+    app.conf.worker_consumer = PromptConsumer
     app.worker_main(
         [
             "--quiet",

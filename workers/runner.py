@@ -76,7 +76,7 @@ class Runner:
                             helper,
                         ),
                     )
-            except (Stop, redis.RedisError, StoreError):
+            except (Stop, Exception):  # noqa: BLE001 - the lead meets any fault too, and reports it
                 if helper.delivered:
                     log("helped", stage=stage, blocks=helper.delivered)
 

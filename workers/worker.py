@@ -78,26 +78,22 @@ class _Clerk(threading.Thread):
     ) -> None:
         super().__init__(daemon=True)
         self._store, self._warden, self._stopping = store, warden, stop
-        self._lease = settings.lease_seconds
         self._dispatcher = Dispatcher(store, settings)
         self._worker = secrets.token_hex(8)
         self._done = threading.Event()
 
     def run(self) -> None:
-        reached_at = connected_since = float("-inf")
+        reachable = True
         while not self._done.wait(_SETTLE_SECONDS):
             try:
                 self._warden.settle()
-                now = time.monotonic()
-                if now - reached_at > self._lease / 2:
-                    connected_since = now
-                reached_at = now
-                # After an outage, living workers get time to renew before leases count as lapsed.
-                self._sweep(leases=now - connected_since > self._lease / 2)
+                self._sweep()
             except redis.RedisError:
-                if reached_at > float("-inf"):
+                if reachable:
                     log("store_unreachable", logging.WARNING)
-                reached_at = float("-inf")
+                reachable = False
+            else:
+                reachable = True
 
     def finish(self) -> None:
         self._done.set()
@@ -107,8 +103,8 @@ class _Clerk(threading.Thread):
                 self._warden.settle()
                 self._store.fleet.announce(self._worker, 0)
 
-    def _sweep(self, *, leases: bool) -> None:
+    def _sweep(self) -> None:
         ready = sum(not activity.express for activity in self._warden.activities)
         self._store.fleet.announce(self._worker, 0 if self._stopping.is_set() else ready)
-        for job_id, queue in self._store.runs.sweep(leases=leases):
+        for job_id, queue in self._store.runs.sweep():
             self._dispatcher.send(job_id, queue)

@@ -31,7 +31,8 @@ def test_every_way_of_sending_stores_the_same_dataset(http, sent):
     reply = http.post("/v1/datasets", **sent)
     assert reply.status_code == 201
     dataset = reply.json()
-    assert (dataset["auctions"], dataset["bids"], dataset["warnings"]) == (40, 100, [])
+    assert (dataset["auctions"], dataset["bids"]) == (40, 100)
+    assert [warning["code"] for warning in dataset["warnings"]] == ["extreme_bids"]
     assert dataset["auctions_by_bidders"] == {"2": 20, "3": 20}
     assert dataset["description"]["side"] == "procurement"
     assert "independent_values" in dataset["methods"]

@@ -69,8 +69,9 @@ def test_only_the_current_attempt_can_finish(make, server):
     store = make()
     stale = started(store)
     lapse(server, stale)
-    assert store.runs.sweep(leases=False) == []
-    [(job_id, queue)] = store.runs.sweep(leases=True)
+    assert store.runs.sweep() == [], "the first sweep after a gap spares lapsed leases"
+    lapse(server, stale)
+    [(job_id, queue)] = store.runs.sweep()
     current = store.runs.claim(job_id, queue)
 
     assert not store.runs.renew(stale)
@@ -103,9 +104,9 @@ def test_a_lost_message_is_sent_again_but_a_backlog_is_not(make, server):
     lost, taken, waiting = (add_job(store).id for _ in range(3))
     server.client.zadd(key("queued"), {lost: 100, taken: 200, waiting: 300})
     server.client.lpush(EXPRESS, "the message of the waiting job")
-    assert store.runs.sweep(leases=True) == []
+    assert store.runs.sweep() == []
     store.runs.claim(taken, EXPRESS)
-    assert store.runs.sweep(leases=True) == [(lost, EXPRESS)]
+    assert store.runs.sweep() == [(lost, EXPRESS)]
 
 
 def test_concurrent_retries_make_one_record(make):
@@ -139,17 +140,17 @@ def test_an_expired_dataset_outlives_its_unfinished_job(make, server):
     job = add_job(store, dataset)
     assert dataset.expires_at > dataset.created_at
     assert job.expires_at is None
-    store.runs.sweep(leases=True)
+    store.runs.sweep()
     assert store.datasets.table(dataset) == b"table"
     with pytest.raises(ConflictError, match=job.id):
         store.datasets.delete(dataset.id, "ann")
 
     store.runs.succeed(store.runs.claim(job.id, job.queue), b"{}", {"values": b"rows"})
     assert store.jobs.get(job.id, "ann").expires_at is not None
-    eventually(lambda: store.runs.sweep(leases=True) or not store.fleet.census().stored_bytes)
+    eventually(lambda: store.runs.sweep() or not store.fleet.census().stored_bytes)
     with pytest.raises(NotFoundError):
         store.datasets.get(dataset.id, "ann")
-    assert [name for name in server.client.keys() if b"ds_" in name or b"job_" in name] == []
+    assert [name for name in server.client.keys("*") if b"ds_" in name or b"job_" in name] == []
 
 
 def test_a_full_store_refuses_new_records_and_still_deletes(make, server):

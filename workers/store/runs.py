@@ -49,11 +49,9 @@ class RunStore:
         """Queue the job again, or fail it if this has happened too often."""
         self._call("crash", run, most=MOST_CRASHES, error=_crashed(what))
 
-    def sweep(self, *, leases: bool) -> list[tuple[str, str]]:
+    def sweep(self) -> list[tuple[str, str]]:
         """Expire old records and lapsed leases; returns the jobs to send, with their queues."""
-        flat = self._connection.call(
-            "sweep", leases=leases, most=MOST_CRASHES, error=_crashed("worker")
-        )
+        flat = self._connection.call("sweep", most=MOST_CRASHES, error=_crashed("worker"))
         return [
             (job.decode(), queue.decode()) for job, queue in zip(flat[::2], flat[1::2], strict=True)
         ]

@@ -101,11 +101,20 @@ local function expire()
   end
 end
 
+-- A gap between sweeps means that Redis was away, so living workers get time to renew first.
+local function reclaim(a)
+  local last = tonumber(redis.call('SET', key('swept'), stamp(now), 'GET') or 0)
+  if now - last > a.lease / 2 then
+    for _, id in ipairs(redis.call('ZRANGE', key('leases'), 0, -1)) do
+      redis.call('ZADD', key('leases'), 'GT', stamp(now + a.lease / 2), id)
+    end
+  end
+  for _, id in ipairs(due('leases', '-inf', stamp(now))) do crash(id, a) end
+end
+
 function commands.sweep(a)
   expire()
-  if a.leases then
-    for _, id in ipairs(due('leases', '-inf', stamp(now))) do crash(id, a) end
-  end
+  reclaim(a)
 
   local send = {}
   local function resend(id, queue)
