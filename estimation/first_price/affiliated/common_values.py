@@ -26,7 +26,7 @@ from estimation.first_price.affiliated.participation import (
     unobserved_factor,
     with_unobserved_factor,
 )
-from estimation.first_price.affiliated.selection import complete_auctions, reserve_notices
+from estimation.first_price.affiliated.selection import complete_auctions, data_notices
 from estimation.first_price.affiliated.trimmed_means import trimmed_means
 from estimation.first_price.affiliated.winners_curse import curse_findings
 from estimation.method import Method
@@ -99,7 +99,7 @@ def estimate(sample: Sample, options: CommonValuesOptions, progress: Progress) -
     findings = curse_findings(means, strata, lots.sign, bool(options.instruments), options)
     if isinstance(sample, InstrumentedSample):
         findings += sample.model_test
-    return findings + lots.findings() + Findings(warnings=reserve_notices(sample))
+    return findings + lots.findings() + Findings(warnings=data_notices(sample))
 
 
 def _groups(sample: Sample) -> IntArray:

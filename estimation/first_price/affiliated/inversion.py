@@ -104,8 +104,8 @@ def _market(group: Group, share: float, rows: FloatArray, error: FloatArray) -> 
     coefficients[1:] += error
     markups = slopes * group.rivalry.spacing(RANKS, coefficients)
     markups[:, 0] = 0.0
-    # Ranks this near the top hold no bid that could show where the markup goes.
-    last = np.searchsorted(RANKS, 1 - 0.5 / len(group.rows))
+    # The last two bids cannot show where the markup goes.
+    last = np.searchsorted(RANKS, 1 - 2 / len(group.rows))
     markups[:, last:] = markups[:, last - 1 : last]
     mass = np.gradient(RANKS)
     rising = np.array([isotonic_regression(row, weights=mass).x for row in bids + markups])

@@ -16,7 +16,7 @@ from estimation.data.selection import with_common_counts, with_covariates
 from estimation.first_price.affiliated.dependence import dependence_findings
 from estimation.first_price.affiliated.formats import format_findings
 from estimation.first_price.affiliated.inversion import invert_bids
-from estimation.first_price.affiliated.selection import complete_auctions, reserve_notices
+from estimation.first_price.affiliated.selection import complete_auctions, data_notices
 from estimation.first_price.affiliated.tables import quantile_findings, value_findings
 from estimation.first_price.independent.independence import independence_findings
 from estimation.method import Method
@@ -53,7 +53,7 @@ def estimate(sample: Sample, options: AffiliatedValuesOptions, progress: Progres
         + independence_findings(lots, confidence)
         + format_findings(markets, seller_value, sign=sign, confidence=confidence)
         + lots.findings()
-        + Findings(warnings=assumed + notices + reserve_notices(sample))
+        + Findings(warnings=assumed + notices + data_notices(sample))
     )
 
 

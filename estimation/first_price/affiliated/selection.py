@@ -10,6 +10,7 @@ from estimation.options import Options
 from estimation.prose import percent
 
 _MOST_INCOMPLETE = 0.2
+_MOST_TIED = 0.15
 _NEAR_RESERVE, _MOST_NEAR_RESERVE = 0.02, 0.1
 
 
@@ -34,7 +35,21 @@ def complete_auctions(sample: Sample, options: Options) -> Sample:
     )
 
 
-def reserve_notices(sample: Sample) -> list[Notice]:
+def data_notices(sample: Sample) -> list[Notice]:
+    return _binding_reserve(sample) + _tied_winners(sample)
+
+
+def _tied_winners(sample: Sample) -> list[Notice]:
+    share = float(np.mean(sample.bid[sample.best] == sample.bid[sample.best - 1]))
+    message = (
+        f"In {percent(share)} of auctions the two best bids are equal. Markups are read from the "
+        "gap between them, so they are unreliable. Check for coarse rounding, repeated rows or "
+        "bidders who agree on a price."
+    )
+    return [Notice(code="tied_winners", message=message)] if share > _MOST_TIED else []
+
+
+def _binding_reserve(sample: Sample) -> list[Notice]:
     """Bids pile up at a reserve that keeps bidders out."""
     low, high = np.quantile(sample.bid, [0.25, 0.75])
     reach = _NEAR_RESERVE * np.minimum(np.abs(sample.reserve), 5 * (high - low))

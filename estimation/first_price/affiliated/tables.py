@@ -9,6 +9,7 @@ from estimation.arrays import FloatArray
 from estimation.data.homogenise import Homogenised
 from estimation.first_price.affiliated.inversion import AffiliatedMarket
 from estimation.notices import Notice
+from estimation.numerics.interpolation import interpolator
 from estimation.numerics.intervals import interval_estimate, pointwise, uniform_band
 from estimation.policy.markup import markup, median_markup
 from estimation.policy.revenue import RANKS
@@ -52,7 +53,7 @@ def quantile_findings(
 ) -> Findings:
     """The marginal quantiles for each number of bidders, and their average over all bids."""
     ranks = _SHOWN if sign > 0 else 1 - _SHOWN
-    curves = [sign * _at(market.values, ranks) for market in markets]
+    curves = [sign * market.values @ interpolator(ranks, RANKS).T for market in markets]
     pooled = np.average(curves, axis=0, weights=[len(market.group.rows) for market in markets])
     counts = [None, *(market.group.n_bidders for market in markets)]
     parts = []
@@ -84,13 +85,10 @@ def _median_draws(lots: Homogenised, markets: Sequence[AffiliatedMarket]) -> Flo
     for market in markets:
         rows = market.group.rows
         places = np.arange(min(stride, len(rows)) / 2, len(rows), stride)
+        at_places = interpolator(places / len(rows), RANKS).T
         bids, values = (
-            lots.sign * _at(curve[1:], places / len(rows)) + shift[rows[places.astype(np.intp)]]
+            lots.sign * curve[1:] @ at_places + shift[rows[places.astype(np.intp)]]
             for curve in (market.bids, market.values)
         )
         markups.append(markup(bids, values, lots.sign))
     return median_markup(np.hstack(markups))
-
-
-def _at(curves: FloatArray, ranks: FloatArray) -> FloatArray:
-    return np.array([np.interp(ranks, RANKS, row) for row in curves]).reshape(-1, len(ranks))

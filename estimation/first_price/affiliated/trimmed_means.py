@@ -10,6 +10,7 @@ import numpy as np
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
+from estimation.errors import InputError
 from estimation.first_price.affiliated.groups import (
     Group,
     Ranking,
@@ -59,6 +60,12 @@ def trimmed_means(
     bids, markups = [], []
     for group, rows, error in zip(groups, by_group, errors, strict=True):
         levels, coefficients = np.split(rows, [len(edges)], axis=1)
+        if levels[0, 0] == levels[0, -1]:
+            raise InputError(
+                "no_variation",
+                f"With {group.n_bidders} bidders, all the bids compared are equal, so they have no "
+                "density. Check the `bid` column, or lower `trim`.",
+            )
         coefficients[1:] += error
         spacing = group.rivalry.spacing((edges[1:] + edges[:-1]) / 2, coefficients)
         bids.append(np.trapezoid(levels, axis=1) / _STEPS)

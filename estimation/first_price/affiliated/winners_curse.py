@@ -20,7 +20,7 @@ def curse_findings(
     means: TrimmedMeans, strata: IntArray, sign: int, instrumented: bool, options: Options
 ) -> Findings:
     """`strata` holds each group's unobserved factor; only groups that share it are compared."""
-    curse = _size(means, strata)
+    curse = _size(means, strata, sign)
     falling, rising = _tests(means.values, strata, options)
     worth = "values" if sign > 0 else "costs"
     opposite = "rise" if sign > 0 else "fall"
@@ -77,13 +77,17 @@ def _tests(values: FloatArray, strata: IntArray, options: Options) -> list[tuple
     ]
 
 
-def _size(means: TrimmedMeans, strata: IntArray) -> FloatArray:
-    """The fall in the mean when the number of bidders doubles, as a share of its level."""
+def _size(means: TrimmedMeans, strata: IntArray, sign: int) -> FloatArray:
+    """The fall in the mean when the number of bidders doubles.
+
+    Like a markup, it is a share of the value in a sale and of the bid in procurement.
+    """
     weights = np.array([group.table.size for group in means.groups], dtype=float)
     doublings = np.log2([group.n_bidders for group in means.groups])
     doublings -= level_fit(doublings, weights, strata)
     slope = means.values @ (weights * doublings) / (weights @ doublings**2)
-    return np.asarray(-slope / np.abs(np.average(means.values, axis=1, weights=weights)))
+    level = np.average(means.values if sign > 0 else means.bids, axis=1, weights=weights)
+    return np.asarray(-slope / np.abs(level))
 
 
 def _verdict(falling: float, rising: float, level: float, worth: str) -> str:
@@ -104,7 +108,8 @@ def _describe(curse: FloatArray, sign: int, confidence: float) -> str:
     what = "what a winner expects the lot to be worth" if sign > 0 else "a winner's expected cost"
     change = interval_estimate(-sign * curse[0], curse[1:], confidence)
     shown = with_interval(change, confidence, "{:+.1%}".format)
-    return f"When the number of bidders doubles, {what} changes by {shown}."
+    base = "" if sign > 0 else " of the bid"
+    return f"When the number of bidders doubles, {what} changes by {shown}{base}."
 
 
 def _table(

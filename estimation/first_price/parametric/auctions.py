@@ -49,12 +49,12 @@ def winning_bids(sample: Sample, options: ParametricValuesOptions) -> Sample:
     losing[sample.best] = False
     sample = sample.drop(losing, "losing_bid", None)
     sample = sample.drop(
-        np.isnan(sample.bid) & ~(sample.reserve > 0),
+        _unsold(sample) & ~(sample.reserve > 0),
         "missing_bid",
         "the auction has no winning bid, and no reserve that would explain it",
     )
     sample = sample.drop(
-        (sample.bid <= 0) & ~(_unsold(sample) & (sample.reserve > 0)),
+        (sample.bid <= 0) & ~_unsold(sample),
         "nonpositive_bid",
         "these families have positive values only",
     )
@@ -104,7 +104,18 @@ def prepare(
         identified=identified,
         unsold_recorded=recorded,
     )
-    return auctions, notices
+    return auctions, notices + _counted_bidders(sample, options)
+
+
+def _counted_bidders(sample: Sample, options: ParametricValuesOptions) -> list[Notice]:
+    counted = sample.description.n_bidders is None and options.bidder_candidates is None
+    message = (
+        "The number of bidders was counted from the rows. The model needs all who competed, "
+        "including any whom the reserve kept from bidding. If such bidders have no row, give "
+        "`n_bidders` or `bidder_candidates`."
+    )
+    unsure = counted and not np.isnan(sample.reserve).all()
+    return [Notice(code="n_bidders_counted", message=message)] if unsure else []
 
 
 def _sales(

@@ -67,7 +67,7 @@ def _grid(family: Family, n: int) -> _Grid:
         errors=family.error(scores),
         wins=wins,
         win_steps=wins[:-1] * np.expm1((n - 1) * np.diff(logs)),
-        sold=-np.expm1(n * logs),
+        sold=np.append(1.0, -np.expm1(n * logs[1:])),
         rank_steps=np.exp(logs[:-1]) * np.expm1(np.diff(logs)),
         top_reserve=int(np.searchsorted(scores, _HIGHEST_RESERVE)),
     )

@@ -115,8 +115,9 @@ def _undetermined_sigma(fit: Fit, options: ParametricValuesOptions) -> Findings:
     if not fit.sigma_fixed or options.fixed_sigma is not None:
         return Findings()
     message = (
-        "No sigma minimises the objective: prices do not respond to competition as the model says "
-        "they must. Sigma was set to the spread of log prices, which is a guess, and every price "
+        "No sigma in the allowed range minimises the objective, usually because prices move the "
+        "wrong way with competition. "
+        "Sigma was set to the spread of log prices, which is a guess, and every price "
         "here depends on it. Add covariates that make lots comparable, or give `sigma`."
     )
     return Findings(

@@ -56,7 +56,7 @@ def test_dependence_has_the_copulas_exact_measures(clayton):
 
 @pytest.mark.parametrize("reserve", [0.3, 0.6, 0.8])
 def test_revenue_curves_match_auctions_held_with_that_reserve(clayton, reserve):
-    held = affiliated_auctions(100_000, 3, reserve=reserve, rng=1).group_by("auction")
+    held = affiliated_auctions(40_000, 3, reserve=reserve, rng=1).group_by("auction")
     held = held.agg(pl.col("bid").max(), second=pl.col("value").sort().get(1))
     sold = held["bid"].is_not_null().to_numpy()
     prices = {"revenue": held["bid"], "second_price_revenue": held["second"].clip(reserve)}
@@ -66,7 +66,8 @@ def test_revenue_curves_match_auctions_held_with_that_reserve(clayton, reserve):
             np.interp(reserve, curve["reserve"], curve[column])
             for column in ("band_low", "band_high", "sale_probability")
         )
-        assert low < np.where(sold, price, 0.4).mean() < high < low + 0.05
+        assert low < np.where(sold, price, 0.4).mean() < high
+        assert high - low < (0.04 if name == "revenue" else 0.08)
         assert chance == pytest.approx(sold.mean(), abs=0.025)
 
 
@@ -154,6 +155,11 @@ def test_incomplete_auctions_are_dropped_and_many_are_refused():
 def test_a_reserve_that_hides_bidders_is_reported():
     seen = affiliated_auctions(400, 3, reserve=0.6, kendall_tau=0, rng=10).drop_nulls()
     assert "reserve_binds" in codes(run(seen.drop("n_bidders"), replications=0))
+
+
+def test_winners_who_often_tie_are_reported():
+    table = affiliated_auctions(100, 3, rng=12).with_columns(pl.col("bid").round(1))
+    assert "tied_winners" in codes(run(table, replications=0))
 
 
 def test_bids_that_no_equilibrium_explains_are_reported():

@@ -120,6 +120,8 @@ def test_all_bids_give_what_their_winners_give():
     result = estimate(read_dataset(bids), "parametric_values", replications=50)
     assert result.estimates == run(winners).estimates
     assert result.sample.dropped == {"losing_bid": bids.height - 300}
+    counted = read_dataset(bids.drop_nulls().drop("n_bidders"))
+    assert "n_bidders_counted" in codes(estimate(counted, "parametric_values", replications=0))
 
 
 def test_a_poor_start_ends_at_the_same_minimum_and_is_not_called_converged():
