@@ -1,0 +1,151 @@
+"""Bias, coverage, tests and speed of parametric_values."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize, stats
+
+from benchmarks.harness import generators, main, measured, table, target
+from estimation import estimate, read_dataset
+from estimation.first_price.parametric import PARAMETRIC_VALUES
+from estimation.first_price.parametric.auctions import first_stage, prepare
+from estimation.first_price.parametric.families import Family
+from estimation.first_price.parametric.fitting import Fit, minimise
+from estimation.first_price.parametric.objective import Objective, SimulatedObjective
+from estimation.first_price.parametric.tables import parameter_estimates
+from estimation.progress import Progress
+from estimation.simulation.dutch import dutch_auctions
+
+TRUTH = {"intercept": 1.0, "coef:x": 0.5, "sigma": 0.5}
+POOR_START = np.array([3.0, -0.5, np.log(1.5)])
+RESERVES = (0.7, 1.4)
+
+
+def run(auctions, side="sale", **options):
+    dataset = read_dataset(auctions, mechanism="dutch", side=side)
+    return estimate(dataset, "parametric_values", covariates=["x"], **options)
+
+
+def coverage_of(estimates, truth):
+    return float(np.mean([e.ci_low <= truth <= e.ci_high for e in estimates]))
+
+
+def recovery(replications=500):
+    """3,000 lognormal auctions with 2, 4 or 8 bidders, from a poor start.
+
+    As in the method itself, the simulated searches go on from where the exact one ends.
+    """
+    found = {"quadrature": [], "simulated": [], "uncorrected": []}
+    converged = dict.fromkeys(found, 0)
+    for seed, rng in enumerate(generators("parametric recovery", replications)):
+        auctions = dutch_auctions(1000, [2, 4, 8], intercept=1, reserve_ratio=RESERVES, rng=rng)
+        options = PARAMETRIC_VALUES.parse({"covariates": ["x"], "seed": seed})
+        sample = PARAMETRIC_VALUES.sample(read_dataset(auctions, mechanism="dutch"), options)
+        model = prepare(sample, first_stage(sample, options), options)[0], Family("lognormal", 1)
+        simulated = SimulatedObjective(*model, False, 5, options)
+        objectives = Objective(*model, False), simulated, replace(simulated, corrected=False)
+        start = POOR_START
+        for name, objective in zip(found, objectives, strict=True):
+            fit = minimise(Fit(objective, start, sigma_fixed=False), Progress())
+            start = fit.parameters if name == "quadrature" else start
+            converged[name] += fit.converged
+            found[name].append(parameter_estimates(fit, ["x"], 0.95))
+    rows = []
+    for name, fits in found.items():
+        for parameter, truth in TRUTH.items():
+            errors = np.array([fit[parameter].value - truth for fit in fits])
+            rows.append(
+                {
+                    "estimator": name,
+                    "parameter": parameter,
+                    "bias": errors.mean(),
+                    "its se": stats.sem(errors),
+                    "sd": errors.std(),
+                    "coverage": coverage_of([fit[parameter] for fit in fits], truth),
+                }
+            )
+    table(rows)
+    for name in ("quadrature", "simulated"):
+        target(f"{name}: share converged", converged[name] / replications, at_least=1)
+    for row in rows:
+        label, bias = f"{row['estimator']} {row['parameter']}", abs(row["bias"]) / row["its se"]
+        if row["estimator"] != "uncorrected":
+            target(f"{label}: bias in its standard errors", bias, at_most=3)
+            target(f"{label}: coverage", row["coverage"], at_least=0.92, at_most=0.98)
+        elif row["parameter"] == "sigma":
+            target(f"{label}: bias in its standard errors", bias, at_least=5)
+
+
+def coverage(replications=500):
+    """The whole method on 600 auctions, in designs that the first part does not reach."""
+    costs, values = stats.weibull_min(2, scale=np.e), stats.lognorm(0.5, scale=np.e)
+    designs = {
+        "Weibull procurement, unsold lots missing": (
+            {"auctions": 300, "n_bidders": [2, 5], "family": "weibull", "reserve_ratio": RESERVES},
+            {"side": "procurement", "family": "weibull", "buyer_value": 4},
+            optimize.brentq(lambda r: r + costs.cdf(r) / costs.pdf(r) - 4, 0.1, 4),
+        ),
+        "lognormal sale, 4 bidders, no reserve": (
+            {"auctions": 600, "n_bidders": 4},
+            {"side": "sale"},
+            optimize.brentq(lambda r: r - values.sf(r) / values.pdf(r), 1, 9),
+        ),
+    }
+    rows = []
+    for label, (design, options, reserve) in designs.items():
+        results = [
+            run(
+                dutch_auctions(**design, intercept=1, side=options["side"], rng=rng).drop_nulls(),
+                **options,
+                reference={"x": 0},
+                replications=200,
+            )
+            for rng in generators(label, replications)
+        ]
+        row = {"design": label}
+        for name, truth in (TRUTH | {"optimal_reserve": reserve}).items():
+            row[name] = coverage_of([result.estimates[name] for result in results], truth)
+            target(f"{label}: {name} coverage", row[name], at_least=0.92, at_most=0.98)
+        rejected = [result.tests["functional_form"].p_value < 0.05 for result in results]
+        rows.append(row | {"functional_form size": float(np.mean(rejected))})
+    table(rows)
+
+
+def selection(replications=100):
+    """The power of the test of fit, and the choice of an unrecorded number of bidders."""
+    rejected = [
+        run(dutch_auctions(300, [2, 5], family="weibull", rng=rng), replications=0)
+        .tests["functional_form"]
+        .p_value
+        < 0.05
+        for rng in generators("wrong family", replications)
+    ]
+    print(f"Weibull values fitted as lognormal: rejected in {np.mean(rejected):.1%}\n")
+    rows = []
+    for label, sigma in (("sigma given", 0.5), ("sigma estimated", None)):
+        chosen = [
+            run(
+                dutch_auctions(1000, 3, reserve_ratio=RESERVES, rng=rng).drop("n_bidders"),
+                sigma=sigma,
+                bidder_candidates=[2, 3, 4, 6],
+                replications=0,
+            ).estimates["n_bidders"]
+            for rng in generators(label, replications)
+        ]
+        right = float(np.mean([count.value == 3 for count in chosen]))
+        rows.append({"design": label, "chose 3": right, "interval holds 3": coverage_of(chosen, 3)})
+    table(rows)
+
+
+def speed():
+    """100,000 winning bids with a covariate, reserves and 500 draws for the policy tables."""
+    auctions = dutch_auctions(25_000, [2, 3, 5, 8], reserve_ratio=RESERVES, rng=0)
+    for estimator in ("quadrature", "simulated"):
+        with measured() as cost:
+            run(auctions, estimator=estimator)
+        target(f"{estimator}: CPU seconds", cost.cpu_seconds, at_most=60)
+        target(f"{estimator}: peak MB", cost.peak_mb, at_most=1000)
+
+
+if __name__ == "__main__":
+    main(__doc__, speed=speed, recovery=recovery, coverage=coverage, selection=selection)
