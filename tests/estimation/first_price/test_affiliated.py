@@ -1,10 +1,16 @@
+from types import SimpleNamespace
+
 import numpy as np
 import polars as pl
 import pytest
 
 from estimation import InputError, estimate, read_dataset
+from estimation.first_price.affiliated.formats import format_findings
+from estimation.first_price.affiliated.inversion import AffiliatedMarket
+from estimation.policy.revenue import MIDDLE_RANKS, RANKS
 from estimation.simulation import first_price_auctions
 from estimation.simulation.affiliated import affiliated_auctions
+from estimation.simulation.copulas import Clayton
 from tests.invariance import assert_accounts_for_every_bid, assert_ignores_order_and_ids
 
 
@@ -54,21 +60,40 @@ def test_dependence_has_the_copulas_exact_measures(clayton):
     assert result.tests["independence"].p_value < 1e-6
 
 
+@pytest.fixture(scope="module")
+def exact_revenue(clayton):
+    """The revenue tables from the Clayton design's true curves, in place of estimated ones."""
+    known, u = clayton[0].sort("value"), np.maximum(RANKS, 1e-9)
+    two_below, all_below = ((k * u**-2 - k + 1) ** -0.5 for k in (2, 3))
+    market = AffiliatedMarket(
+        group=SimpleNamespace(n_bidders=3),
+        share=1.0,
+        bids=np.interp(RANKS, known["value"], known["bid"])[None],
+        values=RANKS[None],
+        hazard=(Clayton(2).hazard(MIDDLE_RANKS, 3) * np.diff(RANKS))[None],
+        winner=all_below[None],
+        runner_up=(3 * two_below - 2 * all_below)[None],
+        dependence=None,
+        repair=0.0,
+    )
+    return format_findings([market], 0.4, sign=1, confidence=0.95).tables
+
+
 @pytest.mark.parametrize("reserve", [0.3, 0.6, 0.8])
-def test_revenue_curves_match_auctions_held_with_that_reserve(clayton, reserve):
-    held = affiliated_auctions(40_000, 3, reserve=reserve, rng=1).group_by("auction")
+def test_revenue_matches_auctions_held_with_that_reserve(clayton, exact_revenue, reserve):
+    held = affiliated_auctions(60_000, 3, reserve=reserve, rng=1).group_by("auction")
     held = held.agg(pl.col("bid").max(), second=pl.col("value").sort().get(1))
     sold = held["bid"].is_not_null().to_numpy()
+
+    def at(table, column):
+        return np.interp(reserve, table["reserve"], table[column])
+
     prices = {"revenue": held["bid"], "second_price_revenue": held["second"].clip(reserve)}
     for name, price in prices.items():
-        curve = clayton[1].tables[name]
-        low, high, chance = (
-            np.interp(reserve, curve["reserve"], curve[column])
-            for column in ("band_low", "band_high", "sale_probability")
-        )
-        assert low < np.where(sold, price, 0.4).mean() < high
-        assert high - low < (0.04 if name == "revenue" else 0.08)
-        assert chance == pytest.approx(sold.mean(), abs=0.025)
+        payoff, estimated = np.where(sold, price, 0.4).mean(), clayton[1].tables[name]
+        assert at(exact_revenue[name], "revenue") == pytest.approx(payoff, abs=0.003)
+        assert at(exact_revenue[name], "sale_probability") == pytest.approx(sold.mean(), abs=0.007)
+        assert at(estimated, "band_low") < payoff < at(estimated, "band_high")
 
 
 def test_affiliation_favours_the_second_price_format_and_a_lower_reserve(clayton):
