@@ -8,6 +8,7 @@ from estimation.data.description import Description
 from estimation.errors import InputError, quote, suggest
 from estimation.first_price import affiliated, independent, parametric, unknown_bidders
 from estimation.method import Method
+from estimation.study.method import study_of
 
 _FAMILIES: tuple[tuple[Method[Any], ...], ...] = (
     independent.METHODS,
@@ -17,7 +18,8 @@ _FAMILIES: tuple[tuple[Method[Any], ...], ...] = (
     english.METHODS,
     beliefs.METHODS,
 )
-METHODS = {method.name: method for family in _FAMILIES for method in family}
+_MODELS = {method.name: method for family in _FAMILIES for method in family}
+METHODS: dict[str, Method[Any]] = {"study": study_of(_MODELS), **_MODELS}
 
 
 def find_method(name: str) -> Method[Any]:

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -27,13 +28,14 @@ class Term:
     kind: Literal["number", "log", "C"]
     column: pl.Series
 
+    @cached_property
     def levels(self) -> pl.Series:
         return self.column.unique().sort()
 
     def names(self) -> list[str]:
         if self.kind != "C":
             return [self.text]
-        return [f"{self.text}[{level}]" for level in self.levels()[1:]]
+        return [f"{self.text}[{level}]" for level in self.levels[1:]]
 
     def matrix(self) -> sparse.csr_array:
         if self.kind == "C":
@@ -47,11 +49,11 @@ class Term:
         """This term's entries for a lot whose column has `value`."""
         place = f"`{option}` gives {quote(value)} for {quote(self.column.name)}"
         if self.kind == "C":
-            found = matches(self.levels(), [value])
+            found = matches(self.levels, [value])
             if not found.any():
                 raise InputError(
                     "invalid_option",
-                    f"{place}, which no auction used has. Choose among {listing(self.levels())}.",
+                    f"{place}, which no auction used has. Choose among {listing(self.levels)}.",
                 )
             return found[1:].astype(float)
         number = _as_number(value)
@@ -69,14 +71,35 @@ class Design:
     matrix: sparse.csr_array
     average: FloatArray
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [name for term in self.terms for name in term.names()]
 
-    def lot(self, values: Mapping[str, Scalar], *, option: str = "reference") -> FloatArray:
-        """The row of a lot with these column values, average in the others."""
+    @cached_property
+    def _range(self) -> tuple[FloatArray, FloatArray]:
+        low, high = (
+            m.toarray().ravel() for m in (self.matrix.min(axis=0), self.matrix.max(axis=0))
+        )
+        slack = 1e-9 * np.maximum(np.abs(low), np.abs(high))
+        return low - slack, high + slack
+
+    def outside(self, row: FloatArray) -> list[str]:
+        """The covariates in which a lot lies beyond all those in the data."""
+        if not row.size:
+            return []
+        beyond = (row < self._range[0]) | (row > self._range[1])
+        return [name for name, flag in zip(self.names, beyond, strict=True) if flag]
+
+    def lot(
+        self,
+        values: Mapping[str, Scalar],
+        *,
+        option: str = "reference",
+        others: FloatArray | None = None,
+    ) -> FloatArray:
+        """The row of a lot with these column values, and otherwise like `others` or the average."""
         given = _by_column(self.terms, values, option)
-        row, start = self.average.copy(), 0
+        row, start = (self.average if others is None else others).copy(), 0
         for term in self.terms:
             width = len(term.names())
             if term.column.name in given:
@@ -90,7 +113,9 @@ def build_design(sample: Sample, covariates: Sequence[str]) -> Design:
     blocks = [term.matrix() for term in terms] or [sparse.csr_array((len(sample), 0))]
     matrix = sparse.hstack(blocks, format="csr")
     each_auction_once = 1 / (sample.sizes[sample.auction] * sample.auctions)
-    return Design(terms, matrix, matrix.T @ each_auction_once)
+    design = Design(terms, matrix, matrix.T @ each_auction_once)
+    fixed = map(sample.average_lot.get, design.names, design.average)
+    return replace(design, average=np.array(list(fixed), dtype=float))
 
 
 def unusable_covariates(sample: Sample, covariates: Sequence[str]) -> BoolArray:

@@ -182,15 +182,12 @@ def _collinear(names: list[str]) -> list[Notice]:
 
 
 def _extrapolated(design: Design, reference: FloatArray) -> list[Notice]:
-    low = design.matrix.min(axis=0).toarray().ravel()
-    high = design.matrix.max(axis=0).toarray().ravel()
-    slack = 1e-9 * np.maximum(np.abs(low), np.abs(high))
-    outside = np.flatnonzero((reference < low - slack) | (reference > high + slack))
+    outside = design.outside(reference)
     message = (
-        f"The reference lot lies outside the data in {listing(design.names[j] for j in outside)}, "
+        f"The reference lot lies outside the data in {listing(outside)}, "
         "so its prices rest on the regression's form alone."
     )
-    return [Notice(code="reference_outside_data", message=message)] if len(outside) else []
+    return [Notice(code="reference_outside_data", message=message)] if outside else []
 
 
 def _within(sample: Sample, design: Design) -> list[Notice]:

@@ -1,5 +1,6 @@
 """The bids that one job uses, with an account of those that it does not."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -34,6 +35,8 @@ class Sample:
     columns: pl.DataFrame
     description: Description
     dropped: tuple[Dropped, ...] = field(default=())
+    # The average lot by covariate, where it must not change with the bids that are dropped.
+    average_lot: Mapping[str, float] = field(default_factory=dict, kw_only=True)
 
     def __len__(self) -> int:
         return self.bids.height

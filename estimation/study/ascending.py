@@ -1,0 +1,36 @@
+"""The review of English and second-price auctions."""
+
+from estimation.study.evidence import Review, Verdict, check, judge, sentence
+from estimation.study.runs import Bench, Run
+
+
+def review_ascending(bench: Bench) -> Review:
+    entry = bench.run("entry_test", 0.0, 0.25)
+    independent = check(entry, "independent_values", bench.options)
+    exogenous = check(entry, "exogenous_entry", bench.options)
+
+    bounds = bench.run("english_bounds", 0.25, 0.5)
+    plain = judge(bounds, [independent], "Prices respond to competition as it predicts.")
+    if plain.priced and bounds.warning("bounds_cross"):
+        reason = "Its bounds cross: no one distribution of independent values fits the bids."
+        plain = Verdict(bounds, "rejected", reason)
+
+    fits = "It allows correlated values, and nothing shows that better lots draw more bidders."
+    correlated = judge(bench.run("correlated_bounds", 0.5, 0.8), [exogenous], fits)
+    if exogenous.failed or correlated.run.warning("entry_not_exogenous"):
+        finding = exogenous.finding if exogenous.failed else "entry is related to the lot"
+        correlated = _with_any_entry(
+            bench.run("correlated_bounds", 0.8, 1, entry="endogenous"), finding
+        )
+
+    tests = Verdict(
+        entry, "not_applicable", entry.obstacle or "A test, used in the verdicts above."
+    )
+    return Review([plain, correlated, tests], [independent, exogenous], [])
+
+
+def _with_any_entry(run: Run, finding: str) -> Verdict:
+    if run.obstacle is not None:
+        return Verdict(run, "not_applicable", run.obstacle)
+    reason = f"{sentence([finding])} Only its wide bounds for endogenous entry hold."
+    return Verdict(run, "untestable", reason, priced=True)

@@ -1,0 +1,167 @@
+"""The review of first-price and Dutch auctions.
+
+Two patterns have rival explanations. Values that seem to fall with the number of bidders may be
+common values, or overbidding by pessimistic or risk-averse bidders. Values that seem to rise with
+it may be optimism, or better lots drawing more bidders. A model is rejected only by a pattern
+that it cannot produce, so rival explanations survive together.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from estimation.notices import Notice
+from estimation.prose import percent
+from estimation.study.evidence import Check, Review, Verdict, check, judge, sentence
+from estimation.study.runs import Bench, Run
+
+_SCREENED = 0.05
+_SHOCK = 0.05
+
+
+def review_sealed(bench: Bench) -> Review:
+    if bench.sample.description.observed == "winning_bid":
+        return _review_prices(bench)
+    options = bench.options
+    independent = bench.run("independent_values", 0.0, 0.2)
+    curse, affiliated, shock, beliefs = (
+        _unless_screened(independent, name) or bench.run(name, start, end)
+        for name, start, end in (
+            ("common_values_test", 0.2, 0.3),
+            ("affiliated_values", 0.3, 0.5),
+            ("unobserved_heterogeneity", 0.5, 0.85),
+            ("biased_beliefs", 0.85, 1.0),
+        )
+    )
+    dependence, monotone, same = (
+        check(independent, test, options)
+        for test in ("independence", "monotone_bids", "same_values")
+    )
+    private = check(curse, "private_values", options)
+    correct = check(beliefs, "correct_beliefs", options)
+    fit = check(shock, "common_shock", options)
+
+    mistaken = _judge_beliefs(beliefs, dependence, correct)
+    competition = [private] if private.tested or not _values_fall(independent, bench) else [same]
+    against = [dependence, monotone, *competition, *([correct] if mistaken.priced else [])]
+    verdicts = [
+        judge(independent, against, _independent_fits(dependence, same)),
+        _judge_affiliation(affiliated, dependence, private),
+        _judge_shock(shock, dependence, fit, private),
+        mistaken,
+        _judge_common_values(curse, private),
+    ]
+    checks = [dependence, monotone, same, private, correct, fit]
+    return Review(verdicts, checks, _doubts(private, same, verdicts))
+
+
+def _review_prices(bench: Bench) -> Review:
+    """With winning bids alone, little but their shape and their response to n can be checked."""
+    independent = bench.run("independent_values", 0.0, 0.5)
+    parametric = bench.run("parametric_values", 0.5, 1.0)
+    monotone, same = (
+        check(independent, t, bench.options) for t in ("monotone_bids", "same_values")
+    )
+    fit = check(parametric, "functional_form", bench.options)
+    against = [monotone, *([same] if _values_fall(independent, bench) or not same.failed else [])]
+    fits = "Prices fit equilibrium bidding; independence itself cannot be checked from them."
+    verdicts = [
+        judge(independent, against, fits),
+        judge(parametric, [fit], "Prices are distributed as lognormal values predict."),
+    ]
+    return Review(verdicts, [monotone, same, fit], _selection_doubt(same, verdicts))
+
+
+def _unless_screened(independent: Run, name: str) -> Run | None:
+    screened = independent.value("screening_probability") or 0
+    if screened <= _SCREENED or name == "biased_beliefs":
+        return None
+    return Run(name, obstacle=f"It needs every bid, and the reserve kept out {percent(screened)}.")
+
+
+def _values_fall(independent: Run, bench: Bench) -> bool:
+    """Whether the median value gets worse as the number of bidders grows."""
+    if "quantiles" not in independent.findings.tables:
+        return False
+    quantiles = independent.findings.tables["quantiles"].drop_nulls("n_bidders")
+    sign, sample = bench.sample.description.sign, bench.sample
+    medians = (
+        quantiles.group_by("n_bidders", maintain_order=True).agg(pl.median("value")).drop_nulls()
+    )
+    counts = medians["n_bidders"].to_numpy()
+    weights = np.bincount(sample.n_bidders[sample.starts])[counts]
+    spread = counts - np.average(counts, weights=weights)
+    return bool(sign * (weights * spread) @ medians["value"].to_numpy() < 0)
+
+
+def _independent_fits(dependence: Check, same: Check) -> str:
+    fits = "Bids look independent and" if dependence.tested else "Bids"
+    varies = f" But {same.finding}, so each number is priced by itself." if same.failed else ""
+    return f"{fits} fit equilibrium.{varies}"
+
+
+def _judge_affiliation(run: Run, dependence: Check, private: Check) -> Verdict:
+    if dependence.failed and (dependence.size or 0) < 0:
+        return judge(run, [dependence], "")
+    need = (
+        "explains why rivals' bids are correlated" if dependence.failed else "includes independence"
+    )
+    verdict = judge(run, [private], f"It {need}, and there is no sign of common values.")
+    if verdict.ruling == "untestable":
+        return replace(verdict, reason=f"It {need}, but cannot be told from common values here.")
+    return verdict
+
+
+def _judge_shock(run: Run, dependence: Check, fit: Check, private: Check) -> Verdict:
+    """The test for common values assumes that there is no shock, so it counts only without one."""
+    share = run.value("heterogeneity_share") or 0
+    if dependence.failed and (dependence.size or 0) < 0:
+        return judge(run, [dependence], "")
+    fits = f"A shock to the lot, with {percent(share)} of the variation, fits how bids co-move."
+    return judge(run, [fit] if share > _SHOCK else [fit, private], fits)
+
+
+def _judge_beliefs(run: Run, dependence: Check, correct: Check) -> Verdict:
+    if run.obstacle is not None or dependence.failed:
+        return judge(run, [dependence], "")
+    if run.warning("beliefs_not_identified", "values_vary_with_bidders"):
+        reason = "No beliefs explain how bids respond to the number of bidders."
+        return Verdict(run, "rejected", reason)
+    if run.warning("weak_variation") or not correct.tested:
+        reason = "The data cannot separate values from beliefs well enough to price by it."
+        return Verdict(run, "untestable", reason)
+    if correct.failed:
+        return Verdict(run, "supported", sentence([correct.finding]), priced=True)
+    return Verdict(run, "supported", "It fits, and finds beliefs close to correct.", priced=True)
+
+
+def _judge_common_values(run: Run, private: Check) -> Verdict:
+    """The verdict is on the model of common values, from which no reserve can be computed."""
+    if run.obstacle is not None:
+        return Verdict(run, "not_applicable", run.obstacle)
+    if private.failed:
+        return Verdict(run, "supported", f"Values may be common: {private.finding}.")
+    curse = run.findings.estimates.get("winners_curse")
+    if curse is not None and curse.ci_high is not None and curse.ci_high < private.tolerance:
+        return Verdict(run, "rejected", "Any winner's curse is too small to matter.")
+    return Verdict(run, "untestable", "No winner's curse is seen, though a small one is possible.")
+
+
+def _doubts(private: Check, same: Check, verdicts: list[Verdict]) -> list[Notice]:
+    message = (
+        "Common values fit these data too, and under them no reserve price can be computed. The "
+        "figures hold only if each bidder knows its own value."
+    )
+    if private.failed:
+        return [Notice(code="common_values_possible", message=message)]
+    return _selection_doubt(same, verdicts)
+
+
+def _selection_doubt(same: Check, verdicts: list[Verdict]) -> list[Notice]:
+    message = (
+        "Auctions with more bidders may be better lots, so a bidder who is attracted to a given "
+        "lot may add less than the figure shown."
+    )
+    doubted = same.failed and any(verdict.priced for verdict in verdicts)
+    return [Notice(code="entry_may_be_selective", message=message)] if doubted else []
