@@ -98,7 +98,7 @@ def bound_outcomes(market: Market, options: Options, progress: Progress) -> Outc
     se, z = standard_error(errors), float(ndtri((1 + options.confidence) / 2))
     profit, limits = Range(*curves[:, :size]), Range(curves[0] - z * se[0], curves[1] + z * se[1])
     profit_limits = band = profit.plus(np.nan)
-    plausible = np.zeros(size, dtype=bool)
+    surplus, plausible = np.arange(size, 2 * size), np.zeros(size, dtype=bool)
 
     if len(errors):
         spread = np.where(se > 1e-12 * se.max(), se, np.inf)
@@ -109,9 +109,10 @@ def bound_outcomes(market: Market, options: Options, progress: Progress) -> Outc
         regret_se = standard_error(errors[:, 1, :size] - errors[:, 0, [best]])
         reach = _widened(market, profit, regret_se, k).high
         plausible = payoff.unbeaten(Range(profit.low, reach), among)
+        unseen = market.grid.integral_above(market.ranked.margin(market.mix, z).low)
+        limits.high[surplus] = np.maximum(limits.high[surplus], curves[1, surplus] + unseen)
 
     least = np.where(market.grid.values >= market.seller_value, 0.0, -np.inf)
-    surplus = np.arange(size, 2 * size)
     return Outcomes(
         profit=_at_least(profit, least),
         profit_limits=_at_least(profit_limits, least),

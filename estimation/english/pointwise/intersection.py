@@ -38,8 +38,15 @@ class ValueBounds:
         return self.widest.crossed()
 
     def limits(self, confidence: float) -> Range:
-        """For each value by itself."""
-        k = critical_value(self.draws.values, (1 + confidence) / 2)
+        """For the true CDF, at each value by itself.
+
+        Where the bounds are clearly apart, the truth can be near only one of them, and each limit
+        may use the whole error rate.
+        """
+        inner = _tightest(self.tally, Range(np.asarray(-1.0), np.asarray(-1.0)))
+        levels = confidence, (1 + confidence) / 2
+        one_sided, two_sided = (critical_value(self.draws.values, level) for level in levels)
+        k = np.where(np.tile(inner.low < inner.high, 2), one_sided, two_sided)
         return self._widened(Range(*np.split(k, 2)))
 
     def band(self, confidence: float) -> Range:

@@ -47,7 +47,8 @@ def distribution_findings(
     )
     if bounds.refuted:
         return findings + _refutation(auctions, bounds, noun)
-    median = payoff.bounded(*(_median(grid, c).as_price(sign) for c in (bounds.estimate, limits)))
+    within = _median(grid, bounds.estimate, 0), _median(grid, limits, 1)
+    median = payoff.bounded(*(each.as_price(sign) for each in within))
     sentence = (
         f"In {auctions.sample.auctions:,} auctions, the median bidder's {noun} is "
         f"{with_interval(payoff.as_point(median), confidence)}."
@@ -129,13 +130,13 @@ def _crossed(auctions: Auctions, bounds: ValueBounds) -> bool:
     return bounds.refuted and not auctions.button
 
 
-def _median(grid: Grid, cdf: Range) -> Range:
+def _median(grid: Grid, cdf: Range, steps_back: int) -> Range:
     """Infinite on a side where the bounds do not pass one half within the data."""
     if np.isnan(cdf.low).any():
         return Range(np.asarray(np.nan), np.asarray(np.nan))
     values = np.concatenate([[-np.inf], grid.values[grid.shown][1:], [np.inf]])
-    low, high = (values[np.searchsorted(curve[grid.shown], 0.5)] for curve in cdf[::-1])
-    return Range(low, high)
+    last, first = (np.searchsorted(curve[grid.shown], 0.5) for curve in cdf)
+    return Range(values[max(first - steps_back, 0)], values[last])
 
 
 def _refutation(auctions: Auctions, bounds: ValueBounds, noun: str) -> Findings:

@@ -78,7 +78,7 @@ def candidate_findings(
         p_value=p_value(statistic, null),
     )
     excess = (table["share"] - table["allowed"]).to_numpy()
-    size = Estimate(value=0.0)
+    size = Estimate(value=0.0, ci_low=0.0 if len(null) else None)
     if len(excess):
         assured = 1 - critical_value(null, options.confidence) / statistic
         size = Estimate(value=excess[0], ci_low=excess[0] * np.maximum(assured, 0))
