@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-EXAMPLE_METHOD = "independent_values"
+EXAMPLE_METHOD = "study"
 EXAMPLE_COVARIATES = ("log(appraisal)", "log(volume)", "log(hhi)", "C(year)", "C(forest)")
 
 

@@ -14,6 +14,7 @@ from estimation.study.runs import Run
 
 Ruling = Literal["supported", "rejected", "untestable", "not_applicable"]
 
+UNLIKE_LOTS = ("lots_not_alike", "lots_not_comparable")
 _CHECKS_FOR_A_MODEL = 4
 # Each test's estimate of its violation, the size that matters, and what a violation means.
 _CHECKS = {
@@ -91,6 +92,8 @@ def judge(run: Run, checks: list[Check], fits: str, *, priced: bool = True) -> V
     """A model's verdict from the checks that bear on it; `fits` says what passing them means."""
     if run.obstacle is not None:
         return Verdict(run, "not_applicable", run.obstacle)
+    if run.warning(*UNLIKE_LOTS):
+        return Verdict(run, "rejected", "The lots differ too much in size to be compared.")
     if failures := [item.finding for item in checks if item.failed]:
         return Verdict(run, "rejected", sentence(failures))
     if not any(item.tested for item in checks):

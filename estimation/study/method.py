@@ -22,7 +22,7 @@ from estimation.policy.outside_value import outside_value
 from estimation.progress import Progress
 from estimation.result import Estimate, Findings
 from estimation.study.ascending import review_ascending
-from estimation.study.evidence import Review
+from estimation.study.evidence import UNLIKE_LOTS, Review
 from estimation.study.lots import check_lots, lot_findings
 from estimation.study.options import StudyOptions
 from estimation.study.recommendation import ESTIMATES, recommend
@@ -86,7 +86,7 @@ def _survivors(
 ) -> tuple[list[Run], list[Prospect], str | None]:
     """The models to price by, or why there are none."""
     for verdict in review.verdicts:
-        if verdict.run.warning("lots_not_alike", "lots_not_comparable"):
+        if verdict.run.warning(*UNLIKE_LOTS):
             return [], [], "The lots differ too much to be compared: add covariates for their size."
     runs = [v.run for v in review.verdicts if v.priced and "revenue" in v.run.findings.tables]
     prospects = [

@@ -19,6 +19,7 @@ ESTIMATES = (
     "no_sale_probability",
     "extra_bidder_gain",
     "worst_case_regret",
+    "median_markup",
 )
 # affiliated_values prices two formats, and the study's data are first-price auctions.
 _FIRST_PRICE = {"optimal_reserve": "first_price_reserve", "revenue_gain": "first_price_gain"}
@@ -39,6 +40,7 @@ def recommend(
         _envelope(risks),
         _envelope([extra_bidder_gain(run, lots, confidence) for run in runs]),
         Estimate(value=regret),
+        _envelope([own_estimate(run, "median_markup") for run in runs]),
     )
     estimates = dict(zip(ESTIMATES, found, strict=True))
     summary = _summary(estimates, sign, confidence, bounded=prospects[0].bounded)
@@ -47,7 +49,7 @@ def recommend(
 
 def own_estimate(run: Run, name: str) -> Estimate:
     estimates = run.findings.estimates
-    return estimates.get(_FIRST_PRICE[name], estimates.get(name, Estimate()))
+    return estimates.get(_FIRST_PRICE.get(name, name), estimates.get(name, Estimate()))
 
 
 def _between(low: float, high: float, bounded: bool) -> Estimate:
@@ -90,15 +92,12 @@ def _envelope(estimates: Sequence[Estimate]) -> Estimate:
 def _summary(
     estimates: dict[str, Estimate], sign: int, confidence: float, *, bounded: bool
 ) -> list[str]:
-    reserve, gain, risk, bidder, regret = (estimates[name] for name in ESTIMATES)
+    reserve, gain, risk, bidder, regret, markup = (estimates[name] for name in ESTIMATES)
     name, adds, idle, own = (
         ("reserve price", "add", "unsold", "the seller's value")
         if sign > 0
         else ("price ceiling", "save", "unawarded", "the buyer's value")
     )
-    best = with_interval(reserve.model_copy(update={"value": None}), confidence)
-    if reserve.bound_low is None:
-        best = with_interval(reserve, confidence)
     sentences = [
         f"The recommended {name} is {amount(reserve.value or 0)}.",
         f"Against {f'one at {own}' if bounded else 'the auctions as they were held'}, it should "
@@ -110,10 +109,13 @@ def _summary(
         sentences.append("The data cannot show that it pays.")
     if bidder != Estimate():
         sentences.append(f"One more bidder would {adds} {with_interval(bidder, confidence)}.")
-    if regret.value:
+    if markup.value is not None:
+        sentences.append(f"The median markup is {with_interval(markup, confidence, percent)}.")
+    if regret.value and reserve.bound_low is not None:
+        best = with_interval(reserve.model_copy(update={"value": None}), confidence)
         sentences.append(
-            f"The best {name} is {best}, depending on the model; the recommended one falls short "
-            f"of it by at most {amount(regret.value)} per auction, as estimated."
+            f"The best {name} lies {best}; on the estimates, the recommended one loses at most "
+            f"{amount(regret.value)} per auction against it."
         )
     return sentences
 

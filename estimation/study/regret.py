@@ -73,7 +73,7 @@ class Prospect:
     def advantage(self, of: FloatArray, over: FloatArray) -> FloatArray:
         """The most by which each reserve in `of` (rows) can beat each in `over` (columns)."""
         if not self.bounded:
-            return np.subtract.outer(self.payoff_at(of)[0], self.payoff_at(over)[0])
+            return np.asarray(self.payoff_at(of)[0][:, None] - self.payoff_at(over)[0])
         v0 = self.seller_value
         rest = self.payoff - v0 - (self.reserves - v0) * self.sold
         ours, theirs = ([np.interp(r, self.reserves, row) for row in rest] for r in (of, over))

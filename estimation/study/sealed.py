@@ -1,9 +1,10 @@
 """The review of first-price and Dutch auctions.
 
-Two patterns have rival explanations. Values that seem to fall with the number of bidders may be
-common values, or overbidding by pessimistic or risk-averse bidders. Values that seem to rise with
-it may be optimism, or better lots drawing more bidders. A model is rejected only by a pattern
-that it cannot produce, so rival explanations survive together.
+Values that seem to fall with the number of bidders may be common values, or overbidding by
+pessimistic or risk-averse bidders; the two explanations survive together. Values that seem to rise
+with it may be optimism, or better lots drawing more bidders. Lots that differ leave rivals' bids
+correlated, so where bids are independent and some beliefs explain them, the pattern counts against
+every model that takes beliefs to be correct.
 """
 
 from dataclasses import replace
@@ -44,16 +45,20 @@ def review_sealed(bench: Bench) -> Review:
 
     mistaken = _judge_beliefs(beliefs, dependence, correct)
     competition = [private] if private.tested or not _values_fall(independent, bench) else [same]
-    against = [dependence, monotone, *competition, *([correct] if mistaken.priced else [])]
+    belief = [correct] if mistaken.priced else []
     verdicts = [
-        judge(independent, against, _independent_fits(dependence, same)),
-        _judge_affiliation(affiliated, dependence, private),
-        _judge_shock(shock, dependence, fit, private),
+        judge(
+            independent,
+            [dependence, monotone, *competition, *belief],
+            _independent_fits(dependence, same),
+        ),
+        _judge_affiliation(affiliated, dependence, [private, *belief]),
+        _judge_shock(shock, dependence, private, [fit, *belief]),
         mistaken,
         _judge_common_values(curse, private),
     ]
     checks = [dependence, monotone, same, private, correct, fit]
-    return Review(verdicts, checks, _doubts(private, same, verdicts))
+    return Review(verdicts, checks, _doubts(private, same, mistaken.priced and correct.failed))
 
 
 def _review_prices(bench: Bench) -> Review:
@@ -70,7 +75,7 @@ def _review_prices(bench: Bench) -> Review:
         judge(independent, against, fits),
         judge(parametric, [fit], "Prices are distributed as lognormal values predict."),
     ]
-    return Review(verdicts, [monotone, same, fit], _selection_doubt(same, verdicts))
+    return Review(verdicts, [monotone, same, fit], _selection_doubt(same))
 
 
 def _unless_screened(independent: Run, name: str) -> Run | None:
@@ -101,25 +106,25 @@ def _independent_fits(dependence: Check, same: Check) -> str:
     return f"{fits} fit equilibrium.{varies}"
 
 
-def _judge_affiliation(run: Run, dependence: Check, private: Check) -> Verdict:
+def _judge_affiliation(run: Run, dependence: Check, checks: list[Check]) -> Verdict:
     if dependence.failed and (dependence.size or 0) < 0:
         return judge(run, [dependence], "")
     need = (
         "explains why rivals' bids are correlated" if dependence.failed else "includes independence"
     )
-    verdict = judge(run, [private], f"It {need}, and there is no sign of common values.")
+    verdict = judge(run, checks, f"It {need}, and no winner's curse is seen.")
     if verdict.ruling == "untestable":
         return replace(verdict, reason=f"It {need}, but cannot be told from common values here.")
     return verdict
 
 
-def _judge_shock(run: Run, dependence: Check, fit: Check, private: Check) -> Verdict:
+def _judge_shock(run: Run, dependence: Check, private: Check, checks: list[Check]) -> Verdict:
     """The test for common values assumes that there is no shock, so it counts only without one."""
     share = run.value("heterogeneity_share") or 0
     if dependence.failed and (dependence.size or 0) < 0:
         return judge(run, [dependence], "")
     fits = f"A shock to the lot, with {percent(share)} of the variation, fits how bids co-move."
-    return judge(run, [fit] if share > _SHOCK else [fit, private], fits)
+    return judge(run, checks if share > _SHOCK else [*checks, private], fits)
 
 
 def _judge_beliefs(run: Run, dependence: Check, correct: Check) -> Verdict:
@@ -142,26 +147,36 @@ def _judge_common_values(run: Run, private: Check) -> Verdict:
         return Verdict(run, "not_applicable", run.obstacle)
     if private.failed:
         return Verdict(run, "supported", f"Values may be common: {private.finding}.")
+    if run.warning("endogenous_participation"):
+        reason = (
+            "Values seem to rise with the number of bidders, which would hide a winner's curse."
+        )
+        return Verdict(run, "untestable", reason)
     curse = run.findings.estimates.get("winners_curse")
     if curse is not None and curse.ci_high is not None and curse.ci_high < private.tolerance:
         return Verdict(run, "rejected", "Any winner's curse is too small to matter.")
     return Verdict(run, "untestable", "No winner's curse is seen, though a small one is possible.")
 
 
-def _doubts(private: Check, same: Check, verdicts: list[Verdict]) -> list[Notice]:
-    message = (
-        "Common values fit these data too, and under them no reserve price can be computed. The "
-        "figures hold only if each bidder knows its own value."
-    )
+def _doubts(private: Check, same: Check, wrong_beliefs: bool) -> list[Notice]:
     if private.failed:
+        message = (
+            "Common values fit these data too, and under them no reserve price can be computed: "
+            "the figures hold only if each bidder knows its own value."
+        )
         return [Notice(code="common_values_possible", message=message)]
-    return _selection_doubt(same, verdicts)
+    if wrong_beliefs:
+        message = (
+            "Wrong beliefs are inferred from how bids respond to competition: the figures do not "
+            "hold if auctions with more bidders are simply different lots."
+        )
+        return [Notice(code="selective_entry_possible", message=message)]
+    return _selection_doubt(same)
 
 
-def _selection_doubt(same: Check, verdicts: list[Verdict]) -> list[Notice]:
+def _selection_doubt(same: Check) -> list[Notice]:
     message = (
-        "Auctions with more bidders may be better lots, so a bidder who is attracted to a given "
-        "lot may add less than the figure shown."
+        "Auctions with more bidders may be better lots, so a bidder who is drawn to a given lot "
+        "may be worth less than shown."
     )
-    doubted = same.failed and any(verdict.priced for verdict in verdicts)
-    return [Notice(code="entry_may_be_selective", message=message)] if doubted else []
+    return [Notice(code="values_vary_with_bidders", message=message)] if same.failed else []

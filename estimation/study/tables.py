@@ -17,6 +17,16 @@ _NOT_RUN = {
     "overbidding_bounds": "It bounds values without equilibrium, and prices no reserve.",
     "english_shape_bounds": "It refines the bounds on values, and prices no reserve.",
 }
+_IN_WORDS = {
+    "independent_values": "independent private values",
+    "parametric_values": "lognormal values",
+    "affiliated_values": "affiliated values",
+    "unobserved_heterogeneity": "unobserved differences between lots",
+    "biased_beliefs": "independent values with beliefs that may be wrong",
+    "common_values_test": "common values",
+    "english_bounds": "independent private values",
+    "correlated_bounds": "correlated values",
+}
 # These are weighed in the verdicts, or are about a model's own best reserve.
 _SETTLED = {"dependent_bids", "values_differ", "not_monotone", "poor_fit", "reserve_at_edge"}
 _MODELS = {"method": pl.String, "verdict": pl.String, "reason": pl.String, "priced": pl.Boolean}
@@ -46,8 +56,7 @@ def review_findings(review: Review, bench: Bench, priced: Sequence[Run]) -> Find
     }
     doubts = review.doubts if priced else []
     return Findings(
-        summary=_summary(review, bench, names)
-        + [d.message for d in doubts if d.code == "common_values_possible"],
+        summary=_summary(review, names) + [doubt.message for doubt in doubts],
         tests={c.test: tests[c.test] for c in review.checks if c.test in tests},
         tables={"models": models, "checks": checks},
         warnings=_no_answer(priced)
@@ -76,19 +85,13 @@ def _not_run(review: Review, bench: Bench) -> list[Verdict]:
     ]
 
 
-def _summary(review: Review, bench: Bench, priced: list[str]) -> list[str]:
-    def titles(names: list[str]) -> str:
-        *first, last = (bench.models[name].title for name in names)
-        text = f"{', '.join(first)} and {last}" if first else last
-        return text.lower().replace("english", "English")
-
-    rejected = [
-        v.run.method
-        for v in review.verdicts
-        if v.ruling == "rejected" and v.run.method != "common_values_test"
-    ]
-    sentences = [f"It rests on {titles(priced)}."] if priced else []
-    return sentences + ([f"The data reject {titles(rejected)}."] if rejected else [])
+def _summary(review: Review, priced: list[str]) -> list[str]:
+    rejected = [verdict.run.method for verdict in review.verdicts if verdict.ruling == "rejected"]
+    lists = {
+        "Models that it rests on": [_IN_WORDS[name] for name in priced],
+        "Rejected": [_IN_WORDS[name] for name in rejected],
+    }
+    return [f"{label}: {'; '.join(names)}." for label, names in lists.items() if names]
 
 
 def _no_answer(priced: Sequence[Run]) -> list[Notice]:
