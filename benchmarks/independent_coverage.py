@@ -69,7 +69,7 @@ def other_designs(replications=200):
         Design("chi-square(3)", 100, (2, 4, 7), covariate=True),
         Design("beta(2, 2)", 400, (4,), reserve=0.35),
         Design("lognormal(0.5)", 500, (3,), winners_only=True),
-        Design("beta(6, 2)", 300, (3,), risk_aversion=0.4),
+        Design("beta(2, 2)", 300, (3,), risk_aversion=0.4),
     ]
     study(designs, replications)
 

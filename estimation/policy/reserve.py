@@ -52,7 +52,7 @@ def reserve_findings(
     curves = outcomes(markets, np.append(-np.inf, reserves[1:]), seller_value)
     best, searched = _peak(curves.payoff[0])
     gains = curves.payoff[:, :searched] - curves.payoff[:, :1]
-    reserve = best_reserve(reserves, curves.payoff, sign, confidence)
+    reserve = best_reserve(reserves, curves.payoff, sign, confidence, seller_value=seller_value)
     gain = interval_estimate(gains[0, best], gains[1:, best], confidence)
     price, effect = ("reserve price", "adds") if sign > 0 else ("price ceiling", "saves")
     summary = (
@@ -105,12 +105,18 @@ def candidate_reserves(markets: Sequence[Market], seller_value: float) -> FloatA
 
 
 def best_reserve(
-    reserves: FloatArray, payoff: FloatArray, sign: int, confidence: float
+    reserves: FloatArray,
+    payoff: FloatArray,
+    sign: int,
+    confidence: float,
+    *,
+    seller_value: float | None = None,
 ) -> Estimate:
     """The peak of the first row of `payoff`; later rows are draws.
 
     The curve is flat near its top, so the interval is the span of the reserves that are not
-    significantly worse than the best, out to the first that are.
+    significantly worse than the best, out to the first that are. If the least binding reserve is
+    among them, the interval reaches down to `seller_value`, below which no reserve is best.
     """
     best, searched = _peak(payoff[0])
     if len(payoff) == 1:
@@ -120,7 +126,10 @@ def best_reserve(
     regret = redrawn.max(axis=1) - redrawn[:, best]
     plausible = np.flatnonzero(payoff[0, best] - payoff[0] <= np.quantile(regret, confidence))
     ends = np.clip([plausible[0] - 1, plausible[-1] + 1], 0, searched - 1)
-    low, high = sorted(sign * reserves[ends])
+    least, most = reserves[ends]
+    if seller_value is not None and ends[0] == 0:
+        least = min(seller_value, reserves[best])
+    low, high = sorted([sign * least, sign * most])
     se = float(standard_error(reserves[redrawn.argmax(axis=1)]))
     return Estimate(value=sign * reserves[best], se=se, ci_low=low, ci_high=high)
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from estimation.arrays import FloatArray
 from estimation.data.description import Side
-from estimation.errors import InputError
+from estimation.errors import InputError, quote
 from estimation.simulation.distributions import Distribution, as_distribution
 from estimation.simulation.layout import bidder_rows
 
@@ -33,6 +33,8 @@ def equilibrium_bids(
     """
     if not 0 <= risk_aversion < 1:
         raise InputError("invalid_option", "risk_aversion must be at least 0 and below 1.")
+    if side not in ("sale", "procurement"):
+        raise InputError("invalid_option", f"side must be sale or procurement, not {quote(side)}.")
     law, sign = as_distribution(distribution), 1 if side == "sale" else -1
     power = (n_bidders - 1) / (1 - risk_aversion)
 

@@ -11,9 +11,10 @@ from estimation.errors import InputError
 def bidder_rows(auctions: int, n_bidders: int | Sequence[int]) -> tuple[IntArray, IntArray]:
     """Each row's auction and number of bidders, with `auctions` auctions for each number."""
     counts = np.atleast_1d(n_bidders)
-    if auctions < 1 or not counts.size or counts.min() < 2:
+    if auctions < 1 or not counts.size or counts.min() < 2 or counts.dtype.kind not in "iu":
         raise InputError(
-            "invalid_option", "Simulate at least one auction, with at least two bidders in each."
+            "invalid_option",
+            "Simulate at least one auction, and a whole number of bidders in each, two or more.",
         )
     sizes = np.repeat(counts, auctions)
     return np.repeat(np.arange(len(sizes)), sizes), np.repeat(sizes, sizes)

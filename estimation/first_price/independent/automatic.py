@@ -13,7 +13,7 @@ from estimation.arrays import FloatArray
 from estimation.first_price.independent.curves import Curves
 from estimation.first_price.independent.groups import Group
 from estimation.first_price.independent.resampling import Errors
-from estimation.first_price.independent.shape import Shapes, fit_shapes
+from estimation.first_price.independent.shape import Shapes, fit_shapes, series
 from estimation.first_price.independent.spacings import Fit, Spacings
 from estimation.notices import Notice
 from estimation.numerics.interpolation import interpolator
@@ -22,7 +22,6 @@ from estimation.progress import Progress
 
 _HEIGHT_BANDWIDTH = 1.5
 _LARGEST_LOG_CHANGE = 6.0
-_BIAS_SCALE = 1.0
 
 
 def fit_automatic(
@@ -33,7 +32,8 @@ def fit_automatic(
     steepness = [shapes.unit * np.exp(basis @ own.coefficients) for own in shapes.own]
     moved = [_level_errors(*each) for each in zip(groups, errors, steepness, strict=True)]
     curves = []
-    for i, change in enumerate(_coefficient_errors(shapes, moved, rng)):
+    changes = _coefficient_errors(shapes, moved, _bias_scale(shapes, groups), rng)
+    for i, change in enumerate(changes):
         progress(0.6 + 0.4 * i / len(groups), "recovering values")
         factors = np.exp(np.clip(change @ basis.T, -_LARGEST_LOG_CHANGE, _LARGEST_LOG_CHANGE))
         rows = steepness[i] * np.insert(factors, 0, 1, axis=0)
@@ -84,11 +84,21 @@ def _level_errors(group: Group, errors: Errors, steepness: FloatArray) -> FloatA
     return -slopes * (errors.ranks + errors.drift) - from_screening
 
 
+def _bias_scale(shapes: Shapes, groups: Sequence[Group]) -> float:
+    """The multiple of the posterior's allowance for bias that draws carry, set by simulation.
+
+    Where the tail terms alone fit, there is less bias than the prior expects. There is more where
+    the series has work to do, and where winning bids leave the low ranks to extrapolation.
+    """
+    need = 1.0 if groups[0].winners_only else np.ptp(series(shapes.whole, shapes.common))
+    return 0.5 + min(float(need), 1.0)
+
+
 def _coefficient_errors(
-    shapes: Shapes, level_errors: Sequence[FloatArray], rng: np.random.Generator
+    shapes: Shapes, level_errors: Sequence[FloatArray], scale: float, rng: np.random.Generator
 ) -> list[FloatArray]:
     def step(fit: Fit, data: Spacings, relative: FloatArray) -> FloatArray:
-        noise = _BIAS_SCALE * rng.standard_normal((len(relative), len(fit.coefficients)))
+        noise = scale * rng.standard_normal((len(relative), len(fit.coefficients)))
         return relative @ fit.smoother.T + noise @ fit.unexplained(data.precision)
 
     relative = [

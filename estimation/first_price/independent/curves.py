@@ -12,6 +12,7 @@ class Curves:
     `values` is as in `Market`. `shading` is value less bid for each of the group's bids, and
     `trimmed` flags those that a kernel cannot value. At the group's levels, `slopes` is q, and
     `level_errors` and `shading_errors` hold each draw's change in the level and in its shading.
+    Below `lowest_rank` the estimator says nothing.
     """
 
     values: FloatArray
@@ -20,3 +21,4 @@ class Curves:
     level_errors: FloatArray
     shading_errors: FloatArray
     trimmed: BoolArray
+    lowest_rank: float = 0.0

@@ -10,7 +10,7 @@ from estimation.data.homogenise import Homogenised
 from estimation.first_price.independent.automatic import fit_automatic
 from estimation.first_price.independent.curves import Curves
 from estimation.first_price.independent.groups import Group, group_bids
-from estimation.first_price.independent.kernel import fit_kernel
+from estimation.first_price.independent.kernel import BIASED_INTERVALS, fit_kernel
 from estimation.first_price.independent.options import IndependentValuesOptions
 from estimation.first_price.independent.resampling import Errors, resample
 from estimation.first_price.independent.screening import Screening, screen
@@ -46,7 +46,8 @@ class Inversion:
         bidders = np.array([market.share * market.n_bidders for market in markets])
         values = _mixture([market.values for market in markets], bidders / bidders.sum())
         lowest = min(np.ravel(market.floor)[0] for market in markets)
-        return values, float(np.interp(lowest, values[0], RANKS, left=0))
+        reached = max(self.curves[i].lowest_rank for i in chosen)
+        return values, max(float(np.interp(lowest, values[0], RANKS, left=0)), reached)
 
 
 def invert_bids(
@@ -59,7 +60,7 @@ def invert_bids(
         rng = generator(options, 2)
         curves, notices = fit_automatic(groups, errors, rng, progress.within(0.7, 1))
     else:
-        curves, notices = [], []
+        curves, notices = [], [BIASED_INTERVALS] if options.replications else []
         for group, each in zip(groups, errors, strict=True):
             progress(0.7 + 0.3 * len(curves) / len(groups), "smoothing bids")
             curves.append(fit_kernel(group, each, options.kernel_name, options.bandwidth))

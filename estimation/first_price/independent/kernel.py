@@ -17,6 +17,7 @@ from estimation.first_price.independent.curves import Curves
 from estimation.first_price.independent.groups import Group
 from estimation.first_price.independent.options import KernelName
 from estimation.first_price.independent.resampling import Errors
+from estimation.notices import Notice
 from estimation.numerics.interpolation import interpolator
 from estimation.policy.revenue import RANKS
 
@@ -32,6 +33,11 @@ _GAUSSIAN_REACH = 7.0
 _GAUSSIAN_TRIM = 2.0
 _STEPS_PER_BANDWIDTH = 500
 _MOST_STEPS = 4_000_000
+BIASED_INTERVALS = Notice(
+    code="kernel_intervals",
+    message="The kernel estimator's intervals ignore the bias of smoothing and trimming, so its "
+    "bands often miss, most of all near the ends. Use the auto estimator to set a price.",
+)
 
 
 def fit_kernel(group: Group, errors: Errors, kernel: KernelName, bandwidth: float | None) -> Curves:
@@ -60,6 +66,7 @@ def fit_kernel(group: Group, errors: Errors, kernel: KernelName, bandwidth: floa
         level_errors=moved,
         shading_errors=shading_errors,
         trimmed=(bids < low) | (bids > high),
+        lowest_rank=float(group.ranks[0]),
     )
 
 

@@ -67,6 +67,11 @@ def fit_shapes(groups: Sequence[Group], progress: Progress) -> Shapes:
     return Shapes(unit, whole, parts, common, own)
 
 
+def series(data: Spacings, fitted: Fit) -> FloatArray:
+    """The cosine series' part of log v'."""
+    return data.basis[:, 3:] @ fitted.coefficients[3:]
+
+
 def _basis(groups: Sequence[Group], stretch: FloatArray) -> FloatArray:
     """Terms of log v' at `MIDDLE_RANKS`. The tails level off beyond the reach of the data.
 
@@ -87,10 +92,10 @@ def _common_fit(
         progress((attempt - 1) / _PASSES, "fitting the value curve")
         fits = fit_each(data, _CENTRE, _SPREADS)
         odds = np.array([each.evidence for each in fits]) + _ROUGHNESS_ODDS
-        series = data.basis[:, 3:] @ average(fits, odds).coefficients[3:]
-        if np.ptp(series) < 1 or attempt == _PASSES:
+        waves = series(data, average(fits, odds))
+        if np.ptp(waves) < 1 or attempt == _PASSES:
             break
-        stretch = np.exp(0.7 * np.clip(series - np.median(series), 0, 4))
+        stretch = np.exp(0.7 * np.clip(waves - np.median(waves), 0, 4))
         data = replace(data, basis=_basis(groups, stretch))
 
     for i in np.flatnonzero(odds > odds.max() - _NEGLIGIBLE_ODDS):

@@ -10,12 +10,11 @@ from estimation.first_price.independent.options import IndependentValuesOptions
 from estimation.numerics.interpolation import interpolator
 from estimation.numerics.intervals import pointwise, uniform_band
 from estimation.policy.competition import competition_findings
-from estimation.policy.revenue import RANKS
+from estimation.policy.revenue import MIDDLE_RANKS, RANKS
 from estimation.result import Findings, Plot, Series
 
 _SHOWN = np.arange(1, 100) / 100
 _CENTRAL = 0.05, 0.95
-_DENSITY_STEP = 0.004
 
 
 def curve_findings(
@@ -106,21 +105,14 @@ def _distribution(
     below = np.array([np.interp(values, row, RANKS) for row in pooled[1:]]).reshape(-1, len(ranks))
     cdf_ci = np.clip(pointwise(shown, below, options.confidence), 0, 1)
     if options.estimator == "kernel":
-        density = second_step_density(
-            values, inversion.groups, inversion.curves, options.kernel_name
-        )
-        density_ci = np.full((2, len(values)), np.nan)
+        groups, curves = inversion.groups, inversion.curves
+        density = second_step_density(values, groups, curves, options.kernel_name)
+        density_ci: FloatArray = np.full((2, len(values)), np.nan)
     else:
-        across = interpolator(ranks + _DENSITY_STEP, RANKS) - interpolator(
-            ranks - _DENSITY_STEP, RANKS
-        )
-        spans = np.maximum(pooled @ across.T, 1e-9 * np.ptp(values) + np.finfo(float).tiny)
-        logs = np.log(2 * _DENSITY_STEP) - np.log(spans)
-        moved = zip(below, logs[1:], strict=True)
-        order = np.argsort(ranks)
-        draws = np.array([np.interp(u, ranks[order], row[order]) for u, row in moved])
-        density = np.exp(logs[0])
-        density_ci = np.exp(pointwise(logs[0], draws.reshape(below.shape), options.confidence))
+        logs = _log_density(pooled, np.vstack([ranks, below]))
+        with np.errstate(over="ignore"):
+            density = np.exp(logs[0])
+            density_ci = np.exp(pointwise(logs[0], logs[1:], options.confidence))
     return pl.DataFrame(
         {
             "value": sign * values,
@@ -132,3 +124,10 @@ def _distribution(
             "density_ci_high": density_ci[1],
         }
     )
+
+
+def _log_density(values: FloatArray, ranks: FloatArray) -> FloatArray:
+    """Minus the logarithm of each curve's slope, at that row's ranks."""
+    steps = np.maximum(np.diff(values), 1e-12 * np.ptp(values[0]))
+    logs = np.log(np.diff(RANKS) / steps)
+    return np.array([np.interp(u, MIDDLE_RANKS, row) for u, row in zip(ranks, logs, strict=True)])

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from estimation.options import PolicyOptions
+from estimation.policy.competition import competition_findings
+from estimation.policy.markup import markup, median_markup
+from estimation.policy.outside_value import outside_value
+from estimation.policy.reserve import reserve_findings
+from estimation.policy.revenue import RANKS, Market, outcomes
+from estimation.simulation import equilibrium_bids
+
+INNER = np.clip(RANKS, 1e-6, 1 - 1e-6)
+
+
+def priced(values, seller_value=0.0, n=2, sign=1):
+    market = Market(n, 1.0, np.atleast_2d(values))
+    return reserve_findings([market], seller_value, sign=sign, confidence=0.95)
+
+
+def codes(findings):
+    return {warning.code for warning in findings.warnings}
+
+
+@pytest.mark.parametrize("n", [2, 5, 40])
+def test_uniform_outcomes_are_exact(n):
+    r = np.array([0, 0.3, 0.5, 0.9, 1])
+    found = outcomes([Market(n, 1.0, RANKS[None])], r, 0.2)
+    revenue = (n - 1) / (n + 1) + r**n - 2 * n / (n + 1) * r ** (n + 1)
+    np.testing.assert_allclose(found.payoff[0], revenue + 0.2 * r**n, atol=5e-5)
+    np.testing.assert_allclose(found.sale_probability[0], 1 - r**n, atol=1e-9)
+    welfare = n / (n + 1) * (1 - r ** (n + 1))
+    np.testing.assert_allclose(found.bidder_surplus[0], welfare - revenue, atol=5e-5)
+
+
+@pytest.mark.parametrize("aversion", [1 / 3, 0.7])
+def test_risk_averse_revenue_is_the_mean_winning_bid(aversion):
+    law = stats.beta(2, 3)
+    ranks = np.linspace(law.cdf(0.3) + 1e-9, 1 - 1e-9, 4001)
+    bids = equilibrium_bids(law.ppf(ranks), law, 3, reserve=0.3, risk_aversion=aversion)
+    found = outcomes([Market(3, 1.0, law.ppf(RANKS)[None], aversion)], np.array([0.3]), 0)
+    assert found.payoff.item() == pytest.approx(integrate.trapezoid(bids, ranks**3), rel=1e-4)
+
+
+@pytest.mark.parametrize("seller_value", [-0.4, 0, 0.333, 0.9])
+def test_the_best_reserve_is_found_between_grid_points(seller_value):
+    found = priced(RANKS, seller_value)
+    best = found.estimates["optimal_reserve"].value
+    assert best == pytest.approx((1 + seller_value) / 2, abs=2e-3)
+    assert not codes(found)
+
+
+def test_a_ceiling_mirrors_a_reserve():
+    found = priced(RANKS - 1, -1.0, sign=-1)
+    assert found.estimates["optimal_reserve"].value == pytest.approx(0.5, abs=2e-3)
+    assert found.estimates["revenue_gain"].value == pytest.approx(1 / 12, abs=1e-4)
+
+
+def test_an_absurd_lowest_value_moves_nothing():
+    found = priced(np.append(-50, RANKS[1:]))
+    assert found.tables["revenue"]["reserve"][0] == pytest.approx(0.005)
+    assert found.estimates["revenue_gain"].value == pytest.approx(1 / 12, abs=1e-3)
+
+
+def test_a_heavy_tail_is_not_followed():
+    found = priced(RANKS + 6e-4 * np.maximum(1 - RANKS, 0.01) ** -3)
+    assert found.estimates["optimal_reserve"].value == pytest.approx(0.55, abs=0.1)
+    assert codes(found) == {"reserve_at_edge", "heavy_tail"}
+    capped = integrate.quad(lambda u: 2 * u * (1 - u) * (1 + 1.8e-3 * (1 - u) ** -4), 0, 0.95)[0]
+    assert found.tables["revenue"]["bidder_surplus"][0] == pytest.approx(capped, rel=0.03)
+
+
+def test_either_edge_is_flagged():
+    noise = 1 + 0.01 * np.append(0, np.random.default_rng(0).normal(size=50))[:, None]
+    lowest = priced((RANKS + 5) * noise, 1.0)
+    assert lowest.estimates["revenue_gain"].value == 0
+    assert lowest.estimates["optimal_reserve"].ci_low == 1
+    assert lowest.tests["no_gain_from_reserve"].p_value > 0.5
+    assert "reserve_at_edge" in codes(lowest)
+    assert "reserve_at_edge" in codes(priced(RANKS, 2.0))
+    assert "reserve_at_edge" in codes(priced(stats.lognorm(3).ppf(INNER)))
+
+
+def test_competition_is_exact():
+    table = competition_findings(RANKS[None], 4, sign=1, confidence=0.95).tables["competition"]
+    n = np.arange(2, 7)
+    np.testing.assert_allclose(table["revenue"], (n - 1) / (n + 1), atol=1e-4)
+    np.testing.assert_allclose(table["margin"], 1 / (n + 1), atol=1e-4)
+
+
+def test_the_assumed_buyer_value_ignores_an_absurd_price():
+    paid = np.append(np.linspace(1, 2, 100), [np.nan, 5000])
+    value, [notice] = outside_value(PolicyOptions(), -1, -paid)
+    assert (value, notice.code) == (-2, "buyer_value_assumed")
+
+
+def test_medians_skip_undefined_markups():
+    markups = markup(np.array([[1.0, -2], [-3, -2]]), np.array([[2.0, -1], [0, -1]]), 1)
+    np.testing.assert_array_equal(median_markup(markups), [0.5, np.nan])
