@@ -135,7 +135,7 @@ def _median(grid: Grid, cdf: Range, steps_back: int) -> Range:
     if np.isnan(cdf.low).any():
         return Range(np.asarray(np.nan), np.asarray(np.nan))
     values = np.concatenate([[-np.inf], grid.values[grid.shown][1:], [np.inf]])
-    last, first = (np.searchsorted(curve[grid.shown], 0.5) for curve in cdf)
+    last, first = (int(np.searchsorted(curve[grid.shown], 0.5)) for curve in cdf)
     return Range(values[max(first - steps_back, 0)], values[last])
 
 
