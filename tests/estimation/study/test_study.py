@@ -90,7 +90,8 @@ def test_procurement_mirrors_a_sale(mechanism):
     )
     reserve, ceiling = (r.estimates["recommended_reserve"].value for r in (sale, purchase))
     assert 10 - ceiling == pytest.approx(reserve, abs=0.03)
-    assert reserve == pytest.approx(0.6, abs=0.12)
+    # Under independence the best is 0.6. English data leave room for correlation, which lowers it.
+    assert (0.2 if mechanism == "english" else 0.5) < reserve < 0.7
 
 
 def test_each_lot_is_priced_for_its_size_and_its_own_seller_value():
