@@ -2,8 +2,9 @@
 
 import typer
 
-from bidlens.cli.analysis import estimate, methods, simulate
+from bidlens.cli.analysis import estimate, methods
 from bidlens.cli.running import api, serve, worker
+from bidlens.cli.simulating import simulate
 
 app = typer.Typer(
     help="Recover what bidders would have paid from the bids they made.",
@@ -12,6 +13,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (serve, api, worker, methods, simulate):
+for command in (serve, api, worker, methods):
     app.command()(command)
-app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(estimate)
+for with_free_flags in (estimate, simulate):
+    app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
+        with_free_flags
+    )

@@ -1,7 +1,7 @@
-"""Commands that analyse or simulate bids."""
+"""Commands that analyse bids."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -96,46 +96,6 @@ def methods(
         print(f"\n{heading}:")
         for flag, text in describe_flags(model.model_json_schema()):
             say(f"  {flag:22}{text}", indent=" " * 24)
-
-
-def simulate(
-    out: Annotated[Path | None, typer.Argument(help="A .csv, .json or .parquet file.")] = None,
-    auctions: Annotated[int, typer.Option(min=1, help="For each number of bidders.")] = 500,
-    bidders: Annotated[str, typer.Option(help="Numbers of bidders, with commas.")] = "2,3,4",
-    values: Annotated[
-        str, typer.Option(help="uniform, beta, lognormal, exponential or weibull.")
-    ] = "uniform",
-    side: Annotated[str, typer.Option(help="sale or procurement.")] = "sale",
-    reserve: Annotated[float | None, typer.Option(help="A reserve price or price ceiling.")] = None,
-    risk_aversion: Annotated[float, typer.Option(help="Relative, from 0 to below 1.")] = 0.0,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
-) -> None:
-    """Write first-price auctions bid in equilibrium, with true values; by default CSV to stdout."""
-    from estimation.data.description import describe
-    from estimation.data.export import export
-    from estimation.simulation import first_price_auctions
-
-    kind: Any = out.suffix.lower().lstrip(".") if out else "csv"
-    if kind not in ("csv", "json", "parquet"):
-        fail(f"{out} must end in .csv, .json or .parquet.")
-    if not all(count.strip().isdecimal() for count in bidders.split(",")):
-        fail("--bidders takes whole numbers with commas, such as 2,3,4.")
-    try:
-        table = first_price_auctions(
-            auctions,
-            [int(count) for count in bidders.split(",")],
-            values=values,
-            side=describe({"side": side}).side,
-            reserve=reserve,
-            risk_aversion=risk_aversion,
-            rng=seed,
-        )
-        if out is None:
-            typer.echo(export(table, kind), nl=False)
-        else:
-            out.write_bytes(export(table, kind))
-    except (ValueError, OSError) as error:
-        fail(error)
 
 
 def _save(result: "Result | JobResult", description: "Description", folder: Path) -> None:

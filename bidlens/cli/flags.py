@@ -14,7 +14,7 @@ def sort_flags(words: Sequence[str], method: Method[Any]) -> tuple[dict[str, Any
     schemas = method.options.model_json_schema()["properties"]
     fields: dict[str, Any] = {}
     options: dict[str, Any] = {}
-    for name, text in _pairs(words):
+    for name, text in flag_pairs(words):
         is_option = name in schemas and (name not in Description.model_fields or text.isdecimal())
         if not is_option and name not in Description.model_fields:
             flags = [_flag(known) for known in (*Description.model_fields, *schemas)]
@@ -48,7 +48,7 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _pairs(words: Sequence[str]) -> list[tuple[str, str]]:
+def flag_pairs(words: Sequence[str]) -> list[tuple[str, str]]:
     pairs, rest = [], list(words)
     while rest:
         word = rest.pop(0)

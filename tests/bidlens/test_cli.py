@@ -32,6 +32,14 @@ def test_simulated_bids_are_the_exact_equilibrium(bids):
     assert (table["bid"] - exact).abs().max() < 1e-9
 
 
+def test_simulate_takes_each_models_own_flags():
+    printed = run("simulate", "--model", "english", "--auctions", 2, "--increment", 0.25).output
+    assert set(pl.read_csv(printed.encode())["bid"].drop_nulls() % 0.25) == {0}
+    assert (
+        "Did you mean 'correlation'" in run("simulate", "--model=english", "--corelation=1").output
+    )
+
+
 def test_estimate_gives_the_same_files_in_process_and_over_http(bids, service, tmp_path):
     flags = [
         "--side",

@@ -1,0 +1,79 @@
+"""Every method gives a report, and keeps the names that were released for its result.
+
+After an addition, renew `released/results.json` with `python -m tests.service.test_reports`.
+"""
+
+import json
+import re
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from estimation import estimate, read_dataset, simulation
+from estimation.catalog import METHODS
+from service.report.page import render_report
+from tests.invariance import assert_accounts_for_every_bid
+
+RELEASED = Path(__file__).parents[1] / "released/results.json"
+MARKUP = "<script>$x^$</script>"
+
+
+def case(name):
+    """A dataset that suits the method, and options that bring out all of its result."""
+    options = {"replications": 20}
+    if name == "unknown_bidders":
+        bids = simulation.unknown_bidder_auctions(400, [2, 3, 4], rng=0)
+        return read_dataset(bids), options | {"instrument": "instrument"}
+    if name == "utility_from_volume":
+        return read_dataset(simulation.volume_auctions(600, [2, 5], rng=0)), options | {
+            "volume": "volume"
+        }
+    if "first_price" not in METHODS[name].mechanisms:
+        options |= {"candidate": {"value": [0, 1], "cdf": [0, 1]}} if "shape" in name else {}
+        bids = simulation.english_auctions(100, [2, 3], rng=0)
+        return read_dataset(bids, mechanism="english"), options | {"increment": 0.01}
+    bids = simulation.first_price_auctions(150, [2, 4], rng=0)
+    bids = bids.with_columns(kind=pl.format(MARKUP + "{}", pl.col("auction") % 2))
+    options |= {
+        "overbidding_bounds": {"bidder_type": "kind"},
+        "study": {"lots": [{"lot": MARKUP}]},
+    }.get(name, {})
+    return read_dataset(bids), options | {"covariates": ["C(kind)"]}
+
+
+def names(result):
+    columns = [
+        f"{name}.{column}" for name, table in result.tables.items() for column in table.columns
+    ]
+    return {"estimates": list(result.estimates), "tests": list(result.tests), "columns": columns}
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_the_report_is_whole_and_self_contained_and_text_stays_text(name):
+    dataset, options = case(name)
+    result = estimate(dataset, name, **options)
+    assert_accounts_for_every_bid(result, dataset.facts.bids)
+    for part, released in json.loads(RELEASED.read_text())[name].items():
+        assert set(released) <= set(names(result)[part])
+
+    sizes = {name: table.height for name, table in result.tables.items()}
+    page = render_report(result, sizes, result.tables.get, dataset.description)
+    headings = re.findall("<h2>(.*?)</h2>", page)
+    assert (headings[0], headings[-1]) == ("Findings", "To reproduce")
+    assert page.count("<img") == len(result.plots) > 0
+    assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:"}
+    assert "<script" not in page
+    assert not re.search(r"\b(nan|None|inf)\b", re.sub(r"base64,[^\"]+|<p>None\.</p>", "", page))
+
+
+if __name__ == "__main__":
+    earlier = json.loads(RELEASED.read_text()) if RELEASED.exists() else {}
+    present = {}
+    for method in METHODS:
+        data, settings = case(method)
+        found = names(estimate(data, method, **settings))
+        present[method] = {
+            part: sorted({*found[part], *earlier.get(method, {}).get(part, ())}) for part in found
+        }
+    RELEASED.write_text(json.dumps(present, indent=1) + "\n")

@@ -1,0 +1,117 @@
+"""Stores saved by released versions open whole.
+
+Each `released/store-N.tar.gz` is the data folder of `bidlens serve` in format N, with the replies
+that it gave. `python -m tests.workers.test_saved_store` saves one for a new format.
+"""
+
+import hashlib
+import json
+import tarfile
+import tempfile
+from pathlib import Path
+
+import httpx
+import polars as pl
+import pytest
+
+from bidlens import Client
+from estimation.simulation import english_auctions, first_price_auctions
+from tests.processes import serving
+from tests.workloads import ENDLESS, LONG_METHOD
+from workers.store.records import FORMAT
+
+RELEASED = Path(__file__).parents[1] / "released"
+KEY = "saved"
+
+
+def caller(server):
+    headers = {"Authorization": f"Bearer {KEY}"}
+    return httpx.Client(base_url=server.url, headers=headers, timeout=60, trust_env=False)
+
+
+def contains(new, old):
+    """Later releases may add fields, and methods to a dataset's list."""
+    if isinstance(old, dict):
+        return all(
+            name in new
+            and (set(value) <= set(new[name]) if name == "methods" else contains(new[name], value))
+            for name, value in old.items()
+        )
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(contains, new, old))
+    return new == old
+
+
+def digest(rows):
+    return hashlib.sha256(json.dumps(rows).encode()).hexdigest()
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_released_store_opens_whole(version, tmp_path):
+    with tarfile.open(RELEASED / f"store-{version}.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    saved = json.loads((tmp_path / "replies.json").read_text())
+    with serving(tmp_path, api_keys=KEY, lease_seconds=1) as server, caller(server) as http:
+        for url, reply in saved["replies"].items():
+            assert contains(http.get(url).json(), reply), url
+            if url.endswith("/result"):
+                assert "<h2>Findings" in http.get(url.replace("/result", "/report")).text
+        for url, expected in saved["tables"].items():
+            assert digest(http.get(url).json()) == expected, url
+
+        client = Client(server.url, api_key=KEY)
+        assert client.wait(saved["unfinished"]).sample.bids == 300
+        for dataset in http.get("/v1/datasets").json()["items"]:
+            job = client.submit(dataset["id"], "study", replications=0)
+            sample = client.wait(job["id"]).sample
+            assert sample.bids + sum(sample.dropped.values()) == dataset["bids"]
+
+
+def save(folder):
+    with serving(folder, api_keys=KEY) as server, caller(server) as http:
+        client = Client(server.url, api_key=KEY)
+        sealed = first_price_auctions(60, [2, 3], rng=0).with_columns(
+            size=pl.col("auction") % 3 + 1, note=pl.lit("é=1")
+        )
+        sealed = client.upload(sealed)["id"]
+        english = client.upload(
+            english_auctions(40, [2, 3], side="procurement", rng=0),
+            mechanism="english",
+            side="procurement",
+        )["id"]
+        flat = client.upload({"auction": [n // 2 for n in range(80)], "bid": [5] * 80})["id"]
+        jobs = [
+            client.submit(sealed, "independent_values", covariates=["log(size)"], replications=20),
+            client.submit(english, "english_bounds", increment=0.01, replications=20),
+            client.submit(flat, "independent_values"),
+            client.cancel(client.submit(sealed, LONG_METHOD, replications=ENDLESS)["id"]),
+        ]
+        jobs = [client.job(job["id"], wait=60) for job in jobs]
+        assert [job["status"] for job in jobs] == ["succeeded", "succeeded", "failed", "cancelled"]
+        urls = [
+            "/v1/datasets",
+            *(job["links"]["self"] for job in jobs),
+            *(job["links"]["result"] for job in jobs[:2]),
+        ]
+        replies = {url: http.get(url).json() for url in urls}
+        tables = [
+            t["url"].replace(".csv", ".json")
+            for reply in replies.values()
+            for t in reply.get("tables", {}).values()
+        ]
+        saved = {
+            "replies": replies,
+            "tables": {url: digest(http.get(url).json()) for url in tables},
+        }
+        for process in server.find("spawn_main"):
+            process.suspend()
+        saved["unfinished"] = client.submit(sealed, "independent_values", replications=20)["id"]
+    (folder / "replies.json").write_text(json.dumps(saved, indent=1))
+    with tarfile.open(RELEASED / f"store-{FORMAT}.tar.gz", "x:gz") as archive:
+        for name in ("replies.json", "data/appendonlydir"):
+            archive.add(folder / name, name)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        save(Path(name))
