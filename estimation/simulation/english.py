@@ -37,7 +37,7 @@ def english_auctions(
 ) -> pl.DataFrame:
     """Open outcry, with `auctions` auctions for each number of bidders.
 
-    Bidding opens at the reserve, or else below every value. In each round one of the bidders who
+    Bidding opens at the reserve, or else at the worst value drawn. In each round one of the bidders who
     can afford to, at random, raises the price by `increment`; with `jump_probability` it goes a
     uniform share of the further way to its value, in whole increments.
 
@@ -49,14 +49,13 @@ def english_auctions(
         raise InputError("invalid_option", "jump_probability must be from 0 to 1.")
     table = _bidders(auctions, n_bidders, values, sign, correlation, selection, rng)
     worth = sign * table["value"].to_numpy()
-    lowest = worth.min() if reserve is None else sign * reserve
-    if not (increment > 0 and worth.max() - lowest <= _MOST_RAISES * increment):
+    opening = worth.min() if reserve is None else sign * reserve
+    if not (increment > 0 and worth.max() - opening <= _MOST_RAISES * increment):
         raise InputError(
             "invalid_option",
             f"increment must be positive, and span the values in at most {_MOST_RAISES:,} raises. "
             "Use a larger one, or button_auctions.",
         )
-    opening = np.floor(lowest / increment) * increment if reserve is None else lowest
     affordable = np.floor((worth - opening) / increment)
     rows, raises = _outcry(table["auction"].to_numpy(), affordable, jump_probability, history, rng)
     bids = sign * np.minimum(opening + increment * raises, worth[rows])

@@ -94,11 +94,20 @@ class Events:
             parts.append(f"runner-up {within} {amount(sign * self.values[cap])}")
         return ", ".join(parts)
 
+    @cached_property
+    def _first_alike(self) -> IntArray:
+        """For each auction, the first that meets the same conditions and can stand for it."""
+        places = np.searchsorted(self.values + self.auctions.tolerance, self.prices).astype(np.int8)
+        _, first, kind = np.unique(places, axis=1, return_index=True, return_inverse=True)
+        return np.asarray(first[kind.ravel()])
+
     def _count(self, which: IntArray, weights: FloatArray | None) -> FloatArray:
         pairs = np.array([self.first[which], self.second[which]])
         used, position = np.unique(pairs, return_inverse=True)
         members = self.auctions.members[self.n]
         times = np.ones(len(members)) if weights is None else weights[members]
+        if not self.auctions.lots.coefficients.size:
+            times = np.bincount(self._first_alike, times)
         drawn = np.flatnonzero(times)
         prices = self.auctions.at_reference(self.prices.take(drawn, 1), members[drawn], weights)
         together = np.zeros((len(used), len(used)))
