@@ -105,9 +105,9 @@ class Events:
         pairs = np.array([self.first[which], self.second[which]])
         used, position = np.unique(pairs, return_inverse=True)
         members = self.auctions.members[self.n]
-        times = np.ones(len(members)) if weights is None else weights[members]
+        times: FloatArray = np.ones(len(members)) if weights is None else weights[members]
         if not self.auctions.lots.coefficients.size:
-            times = np.bincount(self._first_alike, times)
+            times = np.bincount(self._first_alike, times).astype(float)
         drawn = np.flatnonzero(times)
         prices = self.auctions.at_reference(self.prices.take(drawn, 1), members[drawn], weights)
         together = np.zeros((len(used), len(used)))
