@@ -100,9 +100,13 @@ def average_values(markets: Sequence[Market]) -> FloatArray:
 
 
 def has_heavy_tail(values: FloatArray) -> bool:
-    """Whether the top quantiles rise nearly as fast as those of a distribution without a mean."""
-    median, high, top = np.interp([0.5, 0.9, 0.99], RANKS, values)
-    return bool(top - median > 7 * (high - median))
+    """Whether the top hundredth weighs more than under a power law that just has a variance.
+
+    The weight is its part of the mean excess of values over their median.
+    """
+    excess = np.diff(values) * (1 - MIDDLE_RANKS)
+    top = excess[MIDDLE_RANKS > 0.99].sum()
+    return bool(top > excess[MIDDLE_RANKS > 0.5].sum() / 6)
 
 
 def trusted_ranks(values: FloatArray) -> FloatArray:

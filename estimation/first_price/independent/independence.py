@@ -14,6 +14,7 @@ from estimation.notices import Notice
 from estimation.result import Estimate, Findings, HypothesisTest
 
 _FEWEST_AUCTIONS = 10
+_KNOT_RANKS = ndtr(np.linspace(-4, 4, 201))
 _NULL = "Bids in one auction are independent, given the covariates."
 
 
@@ -25,8 +26,8 @@ def independence_findings(
     With `warn`, a rejection is also the warning `dependent_bids`. Bids are ranked within
     `groups`, which has an entry per bid and is by default the number of bidders.
     """
-    sample, bids = lots.sample, lots.bids()
-    seen = ~np.isnan(bids)
+    sample, seen = lots.sample, ~np.isnan(lots.sample.bid)
+    bids = lots.bids()[seen]
     auction, group = sample.auction[seen], (sample.n_bidders if groups is None else groups)[seen]
     sizes = np.bincount(auction)
     pairs = sizes * (sizes - 1.0)
@@ -36,14 +37,15 @@ def independence_findings(
     scores, lost = np.zeros(len(auction)), 0.0
     for label in np.flatnonzero(np.bincount(group)):
         rows = np.flatnonzero(group == label)
-        scores[rows] = _normal_scores(bids[seen][rows])
+        scores[rows] = _normal_scores(bids[rows])
         lost += np.mean(sizes[auction[rows]] - 1)
     slopes = np.count_nonzero(lots.coefficients)
     lost += slopes * pairs.sum() / sizes.sum()
     products = np.bincount(auction, scores) ** 2 - np.bincount(auction, scores**2)
     free = max(1 - lost / pairs.sum() * sizes.sum() / np.count_nonzero(sizes), 0.25)
-    excess = products.sum() + lost / (1 - slopes / sizes.sum())
-    statistic = float(excess / np.sqrt(2 * pairs.sum() * free))
+    rescaled = 1 / (1 - slopes / sizes.sum())
+    excess = products.sum() + lost * rescaled
+    statistic = float(excess / np.sqrt(2 * pairs.sum() * free * rescaled**3))
     p_value = float(2 * ndtr(-abs(statistic)))
 
     squares = np.bincount(auction, scores**2) * (sizes - 1)
@@ -66,7 +68,9 @@ def independence_findings(
 
 
 def _normal_scores(bids: FloatArray) -> FloatArray:
-    """With mean 0 and variance 1; equal bids share a score."""
-    _, place, ties = np.unique(bids, return_inverse=True, return_counts=True)
-    scores = ndtri((np.cumsum(ties) - ties / 2) / len(bids))[place]
-    return np.asarray((scores - scores.mean()) / scores.std() if len(ties) > 1 else 0 * scores)
+    """With mean 0 and variance 1, interpolated between quantiles. Equal bids share a score."""
+    ordered = np.sort(bids)
+    knots = np.unique(ordered[(_KNOT_RANKS * len(bids)).astype(int)])
+    places = np.searchsorted(ordered, knots) + np.searchsorted(ordered, knots, side="right")
+    scores = np.interp(bids, knots, ndtri(places / (2 * len(bids))))
+    return np.asarray((scores - scores.mean()) / scores.std() if len(knots) > 1 else 0 * scores)

@@ -11,10 +11,12 @@ from estimation.notices import Notice
 from estimation.numerics.interpolation import interpolator
 from estimation.numerics.intervals import interval_estimate
 from estimation.policy.markup import markup, median_markup
+from estimation.policy.revenue import RANKS, average_values
 from estimation.prose import percent, with_interval
 from estimation.result import Estimate, Findings
 
 _FOLLOWED_BIDS = 401
+_EXTREME = 10
 
 
 def value_findings(inversion: Inversion, options: IndependentValuesOptions) -> Findings:
@@ -84,12 +86,20 @@ def _value_notices(
 ) -> list[Notice]:
     sample = inversion.lots.sample
     rows = sample.bids["row"]
+    median, high = np.interp([0.5, 0.9], RANKS, average_values(inversion.markets))
+    extreme = inversion.lots.to_reference(values) > median + _EXTREME * (high - median)
     return [
         *flagged(
             rows.filter(outliers),
             "outlying_bids",
             "{} bids lie far from all comparable ones. They are flagged as `outlier`, shape no "
             "curve, and have values that are little more than guesses.",
+        ),
+        *flagged(
+            rows.filter(extreme & ~outliers),
+            "extreme_values",
+            "{} bids beat their rivals by so much that only an extreme value or cost makes them "
+            "rational. Those estimates rest on very few bids.",
         ),
         *flagged(
             rows.filter((values < 0) & (sample.bid > 0)),

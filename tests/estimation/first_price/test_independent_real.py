@@ -82,13 +82,15 @@ def test_risk_aversion_brings_laboratory_values_nearer(client, real_data):
     bids = pl.read_csv(real_data / "laboratory.csv").filter(type="sealed")
     misses = []
     for aversion in (0, 0.6):
-        values = client.estimate(
+        result = client.estimate(
             bids,
             "independent_values",
             auction="session,period,group",
             missing="-1",
             risk_aversion=aversion,
             replications=0,
-        ).tables["values"]
+        )
+        assert "extreme_values" in codes(result)
+        values = result.tables["values"]
         misses.append((values["value"] - bids["value"].gather(values["row"])).abs().mean())
     assert misses[1] < misses[0] * 0.6
