@@ -63,7 +63,7 @@ def test_an_absurd_lowest_value_moves_nothing():
 
 
 def test_a_heavy_tail_is_not_followed():
-    found = priced(RANKS + 6e-4 * np.maximum(1 - RANKS, 0.01) ** -3)
+    found = priced(RANKS + 6e-4 * np.maximum(1 - RANKS, 0.001) ** -3)
     assert found.estimates["optimal_reserve"].value == pytest.approx(0.55, abs=0.1)
     assert codes(found) == {"reserve_at_edge", "heavy_tail"}
     capped = integrate.quad(lambda u: 2 * u * (1 - u) * (1 + 1.8e-3 * (1 - u) ** -4), 0, 0.95)[0]
