@@ -34,7 +34,8 @@ def flexible_quantiles(shapes: FloatArray) -> tuple[FloatArray, FloatArray]:
     The log of the derivative is linear in the shape. The mean is 0 and Gini's mean difference is
     that of a standard normal.
     """
-    slopes = np.exp(shapes @ _BASIS)
+    logs = shapes @ _BASIS
+    slopes = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -200))
     slopes /= np.sqrt(np.pi) * (slopes @ MASSES)[:, None]
     quantiles = cumulative_trapezoid(slopes, dx=STEP, initial=0)
     return quantiles - (quantiles @ MASSES)[:, None], slopes
@@ -56,3 +57,7 @@ def ironed(values: FloatArray) -> FloatArray:
     """The nearest non-decreasing curves to values at `RANKS`."""
     weights = np.gradient(RANKS)
     return np.array([isotonic_regression(row, weights=weights).x for row in values])
+
+
+def midpoints(curves: FloatArray) -> FloatArray:
+    return (curves[..., 1:] + curves[..., :-1]) / 2

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -31,18 +32,38 @@ class Prior:
 
 @dataclass(frozen=True)
 class Fit:
-    """A minimum. `response` maps a change in the data's moments to the parameters' change."""
+    """A minimum, and the linear problem around it."""
 
+    prior: Prior
     parameters: FloatArray
     gaps: FloatArray
     jacobian: FloatArray
-    response: FloatArray
-    objective: float
-    converged: bool
+    converged: bool = True
+
+    @cached_property
+    def covariance(self) -> FloatArray:
+        root = self.prior.precision_root
+        return np.linalg.inv(self.jacobian.T @ self.jacobian + root.T @ root)
+
+    @property
+    def evidence(self) -> float:
+        """Twice the log marginal likelihood up to a constant, by Laplace's approximation."""
+        root = self.prior.precision_root
+        penalty = np.sum((root @ (self.parameters - self.prior.centre)) ** 2)
+        shrinkage = np.linalg.slogdet(root @ self.covariance @ root.T)[1]
+        return float(shrinkage - self.gaps @ self.gaps - penalty)
 
     def steps(self, noise: FloatArray) -> FloatArray:
         """How the parameters move under each row of noise in the moments."""
-        return noise @ self.response.T
+        return noise @ self.jacobian @ self.covariance
+
+    def doubts(self, draws: int, rng: np.random.Generator) -> FloatArray:
+        """Further steps for what the penalty settles and the data do not.
+
+        Added to `steps`, they widen intervals to allow for the penalty's bias.
+        """
+        root = self.prior.precision_root
+        return rng.standard_normal((draws, len(root))) @ root @ self.covariance
 
     def leftover(self, noise: FloatArray) -> FloatArray:
         """The part of each row of noise that the model cannot absorb."""
@@ -90,6 +111,4 @@ def minimise(gaps: Gaps, prior: Prior, start: FloatArray, tick: Callable[[], Non
         ftol=1e-5,
         max_nfev=_MOST_EVALUATIONS,
     )
-    left, jacobian = evaluate(found.x)
-    response = np.linalg.solve(jacobian.T @ jacobian + root.T @ root, jacobian.T)
-    return Fit(found.x, left, jacobian, response, 2 * found.cost, found.status > 0)
+    return Fit(prior, found.x, *evaluate(found.x), found.status > 0)

@@ -3,9 +3,10 @@
 import numpy as np
 import polars as pl
 
+from estimation import prose
 from estimation.arrays import FloatArray
 from estimation.beliefs.curves import interpolate
-from estimation.beliefs.pricing import with_limits
+from estimation.beliefs.limits import with_limits
 from estimation.numerics.intervals import uniform_band
 from estimation.policy.revenue import RANKS
 from estimation.prose import percent, with_interval
@@ -69,6 +70,6 @@ def verdict(test: HypothesisTest, confidence: float) -> Findings:
         return Findings(tests={"correct_beliefs": test})
     finding = "reject" if test.p_value <= 1 - confidence else "do not reject"
     return Findings(
-        summary=[f"The bids {finding} correct beliefs (p = {test.p_value:.2g})."],
+        summary=[f"The bids {finding} correct beliefs ({prose.p_value(test.p_value)})."],
         tests={"correct_beliefs": test},
     )

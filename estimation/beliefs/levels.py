@@ -7,6 +7,7 @@ from scipy import sparse
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
+from estimation.notices import Notice
 
 
 @dataclass(frozen=True)
@@ -57,3 +58,8 @@ class RegressionError:
             lots.slopes(weights) - lots.coefficients, (len(weights), len(lots.coefficients))
         )
         return -lots.sign * change @ self.offsets.T
+
+
+def outlier_notices(count: int) -> list[Notice]:
+    message = f"{count:,} bids lie so far from the rest that they take no part in the curves."
+    return [Notice(code="outlying_bids", message=message, count=count)] if count else []

@@ -1,19 +1,18 @@
 """How many bidders compete, and how many a reserve keeps out (Grundl and Zhu, appendix A.2)."""
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy.optimize import brentq
 
 from estimation.arrays import FloatArray
 from estimation.data.homogenise import Homogenised
 from estimation.data.sample import Sample
 from estimation.data.selection import with_common_counts
 from estimation.errors import InputError
+from estimation.first_price.independent.screening import reserve_binds, screen
 from estimation.notices import Notice
 from estimation.prose import percent
 
 _MOST_COUNTS = 12
+_MOST_EXCLUDED = 0.999
 _TOLERATED_SPREAD = 0.1
 _NEAR_RESERVE = 0.1
 
@@ -45,30 +44,15 @@ def with_commonest_counts(sample: Sample) -> Sample:
     )
 
 
-def reserve_binds(sample: Sample) -> bool:
-    """Whether bidders stayed out of auctions that had a reserve."""
-    stayed_out = sample.sizes < sample.n_bidders[sample.starts]
-    return bool(np.any(stayed_out & ~np.isnan(sample.reserve[sample.starts])))
+class Exclusion:
+    """F(r), the share of bidders that a reserve keeps out."""
 
+    def __init__(self, lots: Homogenised) -> None:
+        self.share, self._influence = screen(lots).share(np.ones(lots.sample.auctions, dtype=bool))
 
-@dataclass(frozen=True)
-class Screening:
-    """The number of bids is binomial, and is only seen when it is not zero."""
-
-    sample: Sample
-
-    def excluded(self, weights: FloatArray) -> FloatArray:
-        """F(r), the share of bidders kept out, for each row of weights on auctions."""
-        if not reserve_binds(self.sample):
-            return np.zeros(len(weights))
-        n, auctions = np.unique(self.sample.n_bidders[self.sample.starts], return_counts=True)
-
-        def surplus(share: float, bids: float) -> float:
-            return float(auctions @ (n * (1 - share) / (1 - share**n))) - bids
-
-        most = 0.999
-        totals = np.maximum(weights @ self.sample.sizes, surplus(most, 0))
-        return np.array([brentq(surplus, 0, most, args=(total,)) for total in totals])
+    def __call__(self, weights: FloatArray) -> FloatArray:
+        """The share under weights on auctions, one vector or a row per draw."""
+        return np.clip(self.share + (weights - 1) @ self._influence, 0, _MOST_EXCLUDED)
 
 
 def reserve_notices(lots: Homogenised) -> list[Notice]:

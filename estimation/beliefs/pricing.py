@@ -16,18 +16,25 @@ import numpy as np
 import polars as pl
 
 from estimation.arrays import FloatArray
-from estimation.beliefs.curves import MASSES, interpolate
-from estimation.beliefs.levels import Scale
-from estimation.numerics.intervals import interval_estimate, pointwise, uniform_band
+from estimation.beliefs.curves import MASSES, interpolate, midpoints
+from estimation.beliefs.levels import Scale, scale_of
+from estimation.beliefs.limits import share_estimate, with_limits
+from estimation.data.homogenise import Homogenised
+from estimation.notices import Notice
+from estimation.numerics.intervals import interval_estimate
+from estimation.options import PolicyOptions
 from estimation.policy.markup import markup
+from estimation.policy.outside_value import outside_value
 from estimation.policy.reserve import best_reserve, edge_notices
-from estimation.policy.revenue import RANKS, TRUSTED_RANK
+from estimation.policy.revenue import RANKS, TRUSTED_RANK, has_heavy_tail
+from estimation.progress import Progress
 from estimation.prose import with_interval
 from estimation.result import Estimate, Findings, Plot, Series
 
 _RESERVES = 191
 _LEAST_EXCLUDED = 0.0005
 _MOST_EXCLUDED = 0.995
+_TAIL = 0.9
 _EVEN_RANKS = (np.arange(200) + 0.5) / 200
 
 
@@ -53,9 +60,9 @@ class Bidding:
         wins = np.diff(self.ranks**self.n_bidders)
         power = (self.n_bidders - 1) * self.log_belief
         with np.errstate(divide="ignore"):
-            pieces = np.log(wins) - _midpoints(power)
+            pieces = np.log(wins) - midpoints(power)
         raised = np.exp(power[:, :-1] + np.logaddexp.accumulate(pieces[:, ::-1], axis=1)[:, ::-1])
-        unraised = np.cumsum((_midpoints(self.bids) * wins)[:, ::-1], axis=1)[:, ::-1]
+        unraised = np.cumsum((midpoints(self.bids) * wins)[:, ::-1], axis=1)[:, ::-1]
         return np.pad(unraised + raised * (self.values - self.bids)[:, :-1], ((0, 0), (0, 1)))
 
     def shock_law(self) -> tuple[FloatArray, FloatArray]:
@@ -65,12 +72,17 @@ class Bidding:
 
 
 def payoffs(
-    markets: Sequence[Bidding], reserves: FloatArray, seller_value: float, scale: Scale
+    markets: Sequence[Bidding],
+    reserves: FloatArray,
+    seller_value: float,
+    scale: Scale,
+    progress: Progress,
 ) -> tuple[FloatArray, FloatArray]:
     """The seller's expected payoff and the chance of a sale, by draw and reserve."""
     shape = (len(markets[0].bids), len(reserves))
     paid, unsold = np.zeros(shape), np.zeros(shape)
-    for market in markets:
+    for done, market in enumerate(markets):
+        progress(done / len(markets), "pricing the reserve")
         payments, nobody = market.payments(), market.ranks**market.n_bidders
         shocks, masses = market.shock_law()
         for row, values in enumerate(market.values):
@@ -85,15 +97,13 @@ def payoffs(
 
 
 def pricing_findings(
-    markets: Sequence[Bidding], seller_value: float, scale: Scale, confidence: float
+    markets: Sequence[Bidding], lots: Homogenised, options: PolicyOptions, progress: Progress
 ) -> Findings:
     """The `revenue` table, `optimal_reserve` and `revenue_gain`, in the user's terms."""
-    sign, reserves = scale.sign, _reserves(markets, seller_value, scale)
-    payoff, sold = payoffs(markets, reserves, seller_value, scale)
-    best = best_reserve(reserves, payoff, sign, confidence)
-    peak = int(np.argmax(sign * reserves == best.value))
-    gain = payoff[:, peak] - payoff[:, 0]
-    added = interval_estimate(gain[0], gain[1:], confidence)
+    sign, scale, confidence = lots.sign, scale_of(lots), options.confidence
+    seller_value, assumed = outside_value(options, sign, lots.bids()[lots.sample.best])
+    reserves = _reserves(markets, seller_value, scale)
+    payoff, sold = payoffs(markets, reserves, seller_value, scale, progress)
     table = pl.DataFrame(
         {"reserve": sign * reserves}
         | with_limits("revenue", sign * payoff, confidence)
@@ -109,6 +119,33 @@ def pricing_findings(
         series=(Series(label="Estimate", y="revenue", low="band_low", high="band_high"),),
         marker="optimal_reserve",
     )
+    heavy = has_heavy_tail(np.sum([market.share * market.values[0] for market in markets], axis=0))
+    return _best(reserves, payoff, heavy, sign, confidence) + Findings(
+        tables={"revenue": table.sort("reserve")}, warnings=assumed, plots=[plot]
+    )
+
+
+def _best(
+    reserves: FloatArray, payoff: FloatArray, heavy: bool, sign: int, confidence: float
+) -> Findings:
+    """The peak of the payoff, unless a tail that equilibrium rules out puts it among the last."""
+    name = "reserve price" if sign > 0 else "price ceiling"
+    best = best_reserve(reserves, payoff, sign, confidence)
+    peak = int(np.argmax(sign * reserves == best.value))
+    message = (
+        "The most competitive bids trail off further than equilibrium bidding allows, so distrust "
+        f"the {'values' if sign > 0 else 'costs'} of the best {1 - TRUSTED_RANK:.0%} of bidders, "
+        f"and the payoff at any {name} that only they would meet."
+    )
+    warnings = [Notice(code="heavy_tail", message=message)] * heavy
+    if heavy and peak > _TAIL * len(reserves):
+        return Findings(
+            summary=[f"No {name} can be recommended: the best would rest on a few extreme bids."],
+            estimates={"optimal_reserve": Estimate(), "revenue_gain": Estimate()},
+            warnings=warnings,
+        )
+    gain = payoff[:, peak] - payoff[:, 0]
+    added = interval_estimate(gain[0], gain[1:], confidence)
     sentence = (
         f"The best {name} is {with_interval(best, confidence)}, which "
         f"{'adds' if sign > 0 else 'saves'} {with_interval(added, confidence)} per auction."
@@ -119,9 +156,7 @@ def pricing_findings(
     return Findings(
         summary=[sentence],
         estimates={"optimal_reserve": best, "revenue_gain": added},
-        tables={"revenue": table.sort("reserve")},
-        warnings=edge_notices(reserves, payoff, sign),
-        plots=[plot],
+        warnings=warnings + edge_notices(reserves, payoff, sign),
     )
 
 
@@ -136,17 +171,7 @@ def median_markup(markets: Sequence[Bidding], sign: int, confidence: float) -> E
     medians = np.array(
         [np.nanquantile(row, 0.5, weights=weights, method="inverted_cdf") for row in markups]
     )
-    return interval_estimate(medians[0], medians[1:], confidence)
-
-
-def with_limits(
-    name: str, curves: FloatArray, confidence: float, prefix: str = ""
-) -> dict[str, FloatArray]:
-    """Columns for the curve in the first row, with limits from the draws in the others."""
-    ci = pointwise(curves[0], curves[1:], confidence)
-    band = uniform_band(curves[0], curves[1:], confidence)
-    names = [f"{prefix}{kind}_{end}" for kind in ("ci", "band") for end in ("low", "high")]
-    return {name: curves[0]} | dict(zip(names, (*ci, *band), strict=True))
+    return share_estimate(medians, confidence)
 
 
 def _reserves(markets: Sequence[Bidding], seller_value: float, scale: Scale) -> FloatArray:
@@ -164,7 +189,3 @@ def _reserves(markets: Sequence[Bidding], seller_value: float, scale: Scale) -> 
     )
     even = np.interp(np.linspace(_LEAST_EXCLUDED, last, _RESERVES), below, pooled)
     return np.unique(np.append(even, max(even[-1], seller_value)))
-
-
-def _midpoints(curves: FloatArray) -> FloatArray:
-    return (curves[:, 1:] + curves[:, :-1]) / 2

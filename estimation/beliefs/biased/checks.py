@@ -5,13 +5,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from estimation.arrays import FloatArray
 from estimation.beliefs.biased.bid_curves import BidCurves
-from estimation.beliefs.biased.inversion import (
-    AGGRESSION_LIMITS,
-    MIDDLE,
-    Inversion,
-    contrast,
-    precisions,
-)
+from estimation.beliefs.biased.inversion import MIDDLE, Inversion
 from estimation.notices import Notice
 from estimation.numerics.intervals import p_value, standard_error
 from estimation.policy.revenue import RANKS
@@ -20,7 +14,8 @@ from estimation.result import Estimate, Findings, HypothesisTest
 
 _SPANNED = (RANKS > 0.02) & (RANKS < 0.95)
 _TOLERATED_DISAGREEMENT = 0.25
-_TOLERATED_LIMITED = 0.05
+_LOOSE = 0.5
+_TOLERATED_LOOSE = 0.1
 
 
 def correct_beliefs_test(curves: BidCurves, risk_aversion: float | None) -> HypothesisTest:
@@ -37,7 +32,7 @@ def correct_beliefs_test(curves: BidCurves, risk_aversion: float | None) -> Hypo
     bids, ranks = curves.bids[:, :, _SPANNED], curves.ranks[:, None, _SPANNED]
     area = cumulative_trapezoid(bids, ranks, initial=0)
     corner = ranks * bids - (ranks * bids)[:, :, :1]
-    weights, shown = contrast(curves), RANKS[_SPANNED] > 0.1
+    weights, shown = curves.contrast, RANKS[_SPANNED] > 0.1
     rise = (weights @ area)[:, shown]
     fall = (weights / (1 - curves.n_bidders) @ (corner - area))[:, shown]
 
@@ -59,35 +54,29 @@ def correct_beliefs_test(curves: BidCurves, risk_aversion: float | None) -> Hypo
     return HypothesisTest(null=null, statistic=statistic, p_value=chance)
 
 
-def bids_rise_with_competition(curves: BidCurves, inversion: Inversion) -> bool:
+def bids_rise_with_competition(curves: BidCurves) -> bool:
     """Whether any beliefs could explain the bids: more rivals mean higher bids and less shading."""
-    weights = np.gradient(RANKS)[MIDDLE]
-    rise = (contrast(curves) @ curves.bids[0])[MIDDLE] @ weights
-    return bool(rise > 0 and np.median(inversion.aggression[0, MIDDLE]) > AGGRESSION_LIMITS[0])
+    weights = np.gradient(RANKS) * MIDDLE
+    rise, change = (curves.contrast @ curve[0] @ weights for curve in (curves.bids, curves.shading))
+    return bool(rise > 0 > change)
 
 
 def fit_findings(curves: BidCurves, inversion: Inversion) -> Findings:
     """Warn where the data strain the model. Three numbers of bidders also give `disagreement`."""
-    aggression, (least, most) = inversion.aggression[0], AGGRESSION_LIMITS
-    limited = float(np.gradient(RANKS) @ ((aggression < least) | (aggression > most)))
+    loose = float(np.gradient(RANKS) @ (inversion.error > _LOOSE))
+    rise = (curves.contrast @ curves.bids)[:, MIDDLE].mean(axis=1)
     message = (
-        f"For {percent(limited)} of bidders, bids respond to competition in a way that no beliefs "
-        "explain. Their values and beliefs are held at a limit, and should not be relied on."
+        "Bids respond too little to the number of bidders, for the noise in them, to tell values "
+        "from beliefs well. Intervals may be too narrow. Send more auctions, with numbers of "
+        "bidders further apart."
     )
-    warnings = [Notice(code="beliefs_at_limit", message=message)] * (limited > _TOLERATED_LIMITED)
-    rise = (contrast(curves) @ curves.bids)[:, MIDDLE].mean(axis=1)
-    if rise[0] < 4 * standard_error(rise[1:]):
-        message = (
-            "Bids rise too little with the number of bidders, for the noise in them, to tell "
-            "values from beliefs. Intervals may be too narrow. Send more auctions, with numbers "
-            "of bidders further apart."
-        )
-        warnings.append(Notice(code="weak_variation", message=message))
+    weak = loose > _TOLERATED_LOOSE or rise[0] < 4 * standard_error(rise[1:])
+    warnings = inversion.notices + [Notice(code="weak_variation", message=message)] * bool(weak)
     if len(curves.n_bidders) < 3:
         return Findings(warnings=warnings)
 
     own = inversion.by_bidders[:, :, MIDDLE].mean(axis=2)
-    gaps = own - (own @ precisions(curves))[:, None]
+    gaps = own - (own @ curves.precisions)[:, None]
     noise = np.nan_to_num(standard_error(gaps[1:]))
     shading = curves.shares @ (own[0] - curves.bids[0][:, MIDDLE].mean(axis=1))
     excess = curves.shares @ (gaps[0] ** 2 - noise**2)

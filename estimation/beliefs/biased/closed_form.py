@@ -7,23 +7,29 @@ from estimation.arrays import FloatArray
 from estimation.beliefs.biased import checks
 from estimation.beliefs.biased.bid_curves import BidCurves, fit_bid_curves
 from estimation.beliefs.biased.instruments import ControlFunction
-from estimation.beliefs.biased.inversion import AGGRESSION_LIMITS, Inversion, invert
+from estimation.beliefs.biased.inversion import Inversion, invert
 from estimation.beliefs.biased.options import MOST_RISK_AVERSION, BiasedBeliefsOptions
-from estimation.beliefs.dependence import dependence_notices
 from estimation.beliefs.distribution import distribution_findings, verdict
-from estimation.beliefs.levels import RegressionError, scale_of
-from estimation.beliefs.participation import reserve_binds, reserve_notices
+from estimation.beliefs.levels import RegressionError
+from estimation.beliefs.limits import share_estimate
+from estimation.beliefs.participation import reserve_notices
 from estimation.beliefs.pricing import Bidding, median_markup, pricing_findings
 from estimation.data.homogenise import Homogenised, homogenise
 from estimation.data.sample import Sample
+from estimation.first_price.independent.independence import independence_findings
+from estimation.first_price.independent.screening import reserve_binds
 from estimation.notices import Notice
-from estimation.numerics.intervals import interval_estimate, pointwise, standard_error
+from estimation.numerics.bootstrap import generator
+from estimation.numerics.intervals import pointwise, standard_error
 from estimation.policy.markup import markup
-from estimation.policy.outside_value import outside_value
 from estimation.progress import Progress
 from estimation.prose import with_interval
 from estimation.result import Estimate, Findings
 
+_DEPENDENT = (
+    "Bids in one auction are correlated, which this estimator mistakes for wrong beliefs; the "
+    "sieve allows for it."
+)
 _EMPTY = {
     "distribution": ("value", "cdf", "belief_cdf"),
     "revenue": ("reserve", "revenue", "sale_probability"),
@@ -37,25 +43,30 @@ def closed_form(sample: Sample, options: BiasedBeliefsOptions, progress: Progres
     shifts = control or RegressionError(lots, group)
     curves = fit_bid_curves(lots, shifts, options, progress.within(0.05, 0.85))
     progress(0.85, "separating values from beliefs")
-    inversion = invert(curves)
+    inversion = invert(curves, generator(options, 1))
     given = None if options.risk_aversion == "estimate" else options.risk_aversion
-    remedy = "Set `estimator` to sieve, or add covariates."
-    notices = dependence_notices(sample, lots.bids(), group, remedy) + reserve_notices(lots)
+    dependence = independence_findings(lots, options.confidence, warn=True)
+    notices = reserve_notices(lots) + curves.notices
     return (
         verdict(checks.correct_beliefs_test(curves, given), options.confidence)
         + (
-            _values_and_beliefs(lots, curves, inversion, options)
-            if checks.bids_rise_with_competition(curves, inversion)
+            _values_and_beliefs(lots, curves, inversion, options, progress)
+            if checks.bids_rise_with_competition(curves)
             else _not_identified(given)
         )
         + (control.findings() if control else Findings())
+        + dependence
         + lots.findings()
-        + Findings(warnings=notices + curves.notices)
+        + Findings(summary=[_DEPENDENT] if dependence.warnings else [], warnings=notices)
     )
 
 
 def _values_and_beliefs(
-    lots: Homogenised, curves: BidCurves, inversion: Inversion, options: BiasedBeliefsOptions
+    lots: Homogenised,
+    curves: BidCurves,
+    inversion: Inversion,
+    options: BiasedBeliefsOptions,
+    progress: Progress,
 ) -> Findings:
     sign, confidence, values = lots.sign, options.confidence, inversion.values
     markets = [
@@ -66,21 +77,15 @@ def _values_and_beliefs(
     ]
     tolerance, risk = _risk_aversion(inversion, options)
     beliefs = np.exp(tolerance[:, None] * inversion.log_belief)
-    seller_value, assumed = outside_value(options, sign, lots.bids()[lots.sample.best])
     estimates = {"median_markup": median_markup(markets, sign, confidence)}
     if reserve_binds(lots.sample):
-        excluded = curves.ranks[:, 0]
-        estimates["screening_probability"] = interval_estimate(
-            excluded[0], excluded[1:], confidence
-        )
+        estimates["screening_probability"] = share_estimate(curves.ranks[:, 0], confidence)
     return (
         distribution_findings(values, curves.ranks, beliefs, sign, confidence)
         + risk
-        + pricing_findings(markets, seller_value, scale_of(lots), confidence)
+        + pricing_findings(markets, lots, options, progress.within(0.85, 1))
         + checks.fit_findings(curves, inversion)
-        + Findings(
-            estimates=estimates, tables={"values": _each_bid(lots, markets)}, warnings=assumed
-        )
+        + Findings(estimates=estimates, tables={"values": _each_bid(lots, markets)})
     )
 
 
@@ -92,14 +97,12 @@ def _risk_aversion(
         given = Findings(estimates={"risk_aversion": Estimate(value=options.risk_aversion)})
         return np.full(len(inversion.values), 1 - options.risk_aversion), given
 
-    def gamma(aggression: FloatArray) -> FloatArray:
-        return 1 - 1 / np.clip(aggression, *AGGRESSION_LIMITS)
-
-    lowest = inversion.aggression[:, 0]
-    limits = gamma(np.array(pointwise(lowest[0], lowest[1:], options.confidence)))
-    allowed = np.clip(gamma(lowest), 0, MOST_RISK_AVERSION)
-    low, high = np.clip(limits, 0, MOST_RISK_AVERSION)
-    se = standard_error(lowest[1:]) * (1 - gamma(lowest[0])) ** 2
+    lowest = np.log(inversion.aggression[:, 0])
+    implied = -np.expm1(-lowest)
+    allowed = np.clip(implied, 0, MOST_RISK_AVERSION)
+    limits = np.array(pointwise(lowest[0], lowest[1:], options.confidence))
+    low, high = np.clip(-np.expm1(-limits), 0, MOST_RISK_AVERSION)
+    se = standard_error(lowest[1:]) * (1 - implied[0])
     estimate = Estimate(value=allowed[0], se=float(se), ci_low=low, ci_high=high)
     message = (
         "Risk aversion rests on the least competitive bids alone, and on bidders knowing the "
@@ -107,9 +110,9 @@ def _risk_aversion(
         "of the true distribution look just like risk aversion. The reserve does not depend on it."
     )
     warnings = [Notice(code="risk_aversion_from_boundary", message=message)]
-    if allowed[0] != gamma(lowest[0]):
+    if allowed[0] != implied[0]:
         message = (
-            f"The bids imply a risk aversion of {gamma(lowest[0]):.2f}, outside the range that the "
+            f"The bids imply a risk aversion of {implied[0]:.2f}, outside the range that the "
             f"model allows, so {allowed[0]:g} is used."
         )
         warnings.append(Notice(code="risk_aversion_at_limit", message=message))

@@ -27,11 +27,14 @@ _GAUSS, _GAUSS_MASSES = (_GAUSS + 1) / 2, _GAUSS_MASSES / 2
 # Parameters: two for the support, its stretch, the shock's width, then the densities' coefficients.
 _SCALARS = 4
 _VALUES = slice(_SCALARS, _SCALARS + ORDER)
-_SCALAR_SPREAD = [3.0, 3.0, 2.0, 3.0]
-_VALUE_SPREAD = 0.5
-_BELIEF_SPREAD = 0.3
-_SHOCK_SPREAD = 0.7
+_WIDE = 3.0
+_STRETCH_SPREAD = 2.0
+_DEGREES = np.arange(1, ORDER + 1)
+_VALUE_SPREAD = 0.5 / _DEGREES**1.5
+_BELIEF_SPREAD = 0.25 / _DEGREES**2
+_SHOCK_SPREAD = 1.0
 _SHOCK_DIFFERENCE = 0.3
+_SAME = 1e-3
 
 
 def _polynomials(points: FloatArray) -> FloatArray:
@@ -88,6 +91,7 @@ class SieveModel:
     unit: float
     shock_unit: float
     shares: FloatArray
+    same_shock: bool
     free_beliefs: bool
 
     @cached_property
@@ -95,16 +99,20 @@ class SieveModel:
         start = _VALUES.stop
         return slice(start, start + ORDER * len(self.shares))
 
-    def prior(self) -> Prior:
-        """Weak pulls: densities towards uniform, beliefs towards values, shocks to each other."""
+    def prior(self, roughness: float = 1.0) -> Prior:
+        """Weak pulls: densities towards uniform, beliefs towards values, shocks to each other.
+
+        A `roughness` below 1 strengthens the first of them.
+        """
         groups = len(self.shares)
-        spread = _SCALAR_SPREAD + [_VALUE_SPREAD] * ORDER + [1.0] * (ORDER * groups)
-        spread += [_BELIEF_SPREAD] * (ORDER * self.free_beliefs)
+        spread = [_WIDE, _WIDE, roughness * _STRETCH_SPREAD, _WIDE, *(roughness * _VALUE_SPREAD)]
+        spread += [1.0] * (ORDER * groups)
+        spread += list(_BELIEF_SPREAD) * self.free_beliefs
         root = np.diag(1 / np.array(spread))
         average = np.full((groups, groups), 1 / groups)
         between = average / (_SHOCK_SPREAD * np.sqrt(groups))
-        between += (np.eye(groups) - average) / _SHOCK_DIFFERENCE
-        root[self._shocks, self._shocks] = np.kron(between, np.eye(ORDER))
+        between += (np.eye(groups) - average) / (_SAME if self.same_shock else _SHOCK_DIFFERENCE)
+        root[self._shocks, self._shocks] = np.kron(between, np.diag(_DEGREES))
         return Prior(np.zeros(len(root)), root, np.full(len(root), -np.inf))
 
     def primitives(self, parameters: FloatArray) -> Primitives:

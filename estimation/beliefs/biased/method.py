@@ -16,7 +16,6 @@ from estimation.beliefs.biased.instruments import first_stage, with_instruments
 from estimation.beliefs.biased.options import BiasedBeliefsOptions
 from estimation.beliefs.biased.sieve import sieve
 from estimation.beliefs.participation import (
-    reserve_binds,
     with_commonest_counts,
     with_varying_bidders,
 )
@@ -24,19 +23,22 @@ from estimation.beliefs.shock.auctions import paired_bids
 from estimation.data.sample import Sample
 from estimation.data.selection import usable_bids, with_covariates
 from estimation.errors import InputError
+from estimation.first_price.independent.screening import reserve_binds
 from estimation.method import Method
 from estimation.progress import Progress
 from estimation.result import Findings
 
-_FEWEST_FOR_EACH_COUNT = {"closed_form": 20, "sieve": 50}
+_FEWEST_FOR_EACH_COUNT = 20
+_FEWEST_FOR_THE_SIEVE = 50
 
 
 def select(sample: Sample, options: BiasedBeliefsOptions) -> Sample:
     if options.estimator == "sieve":
-        sample = with_commonest_counts(paired_bids(sample, options))
+        sample = with_varying_bidders(paired_bids(sample, options), _FEWEST_FOR_THE_SIEVE)
+        sample = with_commonest_counts(sample)
     else:
         sample = with_instruments(usable_bids(sample, options), options)
-    sample = with_varying_bidders(sample, _FEWEST_FOR_EACH_COUNT[options.estimator])
+        sample = with_varying_bidders(sample, _FEWEST_FOR_EACH_COUNT)
     sample = with_covariates(sample, options)
     if options.risk_aversion == "estimate" and reserve_binds(sample):
         raise InputError(

@@ -30,9 +30,16 @@ class BiasedBeliefsOptions(PolicyOptions):
         description="Columns that move the number of bidders but neither values nor beliefs, "
         "written like covariates (closed form only).",
     )
+    same_shock: bool = Field(
+        default=False,
+        description="Assume that the shock has one law whatever the number of bidders (sieve "
+        "only). Estimates are then sharper, but wrong if better lots draw more bidders.",
+    )
 
     @model_validator(mode="after")
-    def _sieve_takes_what_it_can_use(self) -> Self:
+    def _options_suit_the_estimator(self) -> Self:
+        if self.estimator == "closed_form" and self.same_shock:
+            raise ValueError("`same_shock` is for the sieve. Set `estimator` to sieve")
         if self.estimator == "sieve" and self.instruments:
             raise ValueError(
                 "`instruments` are for the closed form; the sieve lets the shock vary with the "

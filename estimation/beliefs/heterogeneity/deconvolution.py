@@ -12,13 +12,13 @@ import numpy as np
 from estimation.arrays import FloatArray, IntArray
 from estimation.beliefs import curves
 from estimation.beliefs.distance import Fit, Prior, minimise, nudged
-from estimation.beliefs.levels import RegressionError, group_means, scale_of
+from estimation.beliefs.levels import group_means, scale_of
 from estimation.beliefs.shock import misfit
 from estimation.beliefs.shock.auctions import bundle_auctions
 from estimation.beliefs.shock.moments import Law, Moments
 from estimation.data.homogenise import Homogenised
 from estimation.notices import Notice
-from estimation.numerics.bootstrap import bootstrap_batches
+from estimation.numerics.bootstrap import bootstrap_batches, generator
 from estimation.options import Options
 from estimation.progress import Progress
 
@@ -29,7 +29,7 @@ _MOST_POOLS = 20
 _SHAPE = len(curves.SHAPE_CENTRE)
 _PRIOR = Prior.independent(
     np.concatenate([[0, 0, 1], curves.SHAPE_CENTRE, curves.SHAPE_CENTRE]),
-    np.concatenate([[1e2, 1e1, 1e5], curves.SHAPE_SPREAD, curves.SHAPE_SPREAD]),
+    np.concatenate([[1e2, 1e1, 1e5], curves.SHAPE_SPREAD, 2.5 * curves.SHAPE_SPREAD]),
     np.concatenate([[-np.inf, -np.inf, 1e-4], curves.SHAPE_FLOOR, curves.SHAPE_FLOOR]),
 )
 
@@ -63,8 +63,10 @@ def deconvolve(lots: Homogenised, options: Options, progress: Progress) -> Decon
     typical = _winsorised(group_means(sample.auction) @ levels, count_of)
     centres = group_means(count_of) @ typical
     levels = levels - centres[count_of][sample.auction]
-    centre_error = group_means(count_of).multiply(typical - centres[count_of]).T
-    regression_error = RegressionError(lots, count_of[sample.auction])
+    centre_error = bundles.totals(
+        group_means(count_of).multiply(typical - centres[count_of]).T.tocsr()
+    )
+    regression_error = bundles.regression_error(lots, count_of[sample.auction])
 
     pool_of = _pools(auctions)
     pools = range(pool_of[-1] + 1)
@@ -79,8 +81,7 @@ def deconvolve(lots: Homogenised, options: Options, progress: Progress) -> Decon
     gaps = [fit.gaps for fit in fits]
 
     def redraw(weights: FloatArray) -> FloatArray:
-        each = weights[:, bundles.of_auction]
-        moves = each @ centre_error
+        moves = weights @ centre_error
         noises = [
             groups[p].noise(weights[:, members[p]], -moves @ (within_pool * (pool_of == p)))
             for p in pools
@@ -88,13 +89,16 @@ def deconvolve(lots: Homogenised, options: Options, progress: Progress) -> Decon
         leftovers = [fit.leftover(noise) for fit, noise in zip(fits, noises, strict=True)]
         steps = [fit.steps(noise) for fit, noise in zip(fits, noises, strict=True)]
         distances = misfit.distances(groups, shares, gaps, leftovers)
-        return np.hstack([distances, moves + regression_error(each), *steps])
+        return np.hstack([distances, moves + regression_error(weights), *steps])
 
     widths = [misfit.WIDTH, len(counts)] + [len(_PRIOR.centre)] * len(fits)
     draws = bootstrap_batches(redraw, sum(widths), bundles.strata, options, progress.within(0.6, 1))
     rows = np.pad(draws.values, ((1, 0), (0, 0)))
     distances, moves, *steps = np.split(rows, np.cumsum(widths)[:-1], axis=1)
     distances[0] = misfit.distances(groups, shares, gaps, [gap[None] for gap in gaps])
+
+    for pool in pools:
+        steps[pool][1:] += fits[pool].doubts(len(draws.values), generator(options, 1, pool))
 
     parts = []
     for j, pool in enumerate(pool_of):

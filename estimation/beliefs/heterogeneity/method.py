@@ -29,7 +29,6 @@ from estimation.data.selection import with_common_counts, with_covariates
 from estimation.method import Method
 from estimation.notices import Notice
 from estimation.options import PolicyOptions
-from estimation.policy.outside_value import outside_value
 from estimation.policy.revenue import RANKS
 from estimation.progress import Progress
 from estimation.prose import percent, with_interval
@@ -56,10 +55,8 @@ def estimate(
     lots = homogenise(sample, options)
     scale, confidence = scale_of(lots), options.confidence
     split = deconvolve(lots, options, progress.within(0.05, 0.8))
-    progress(0.8, "pricing the reserve")
     inverted = [_best_responses(parts, scale) for parts in split.parts]
     markets = [replace(m, values=np.maximum(ironed(m.values), m.bids)) for m in inverted]
-    seller_value, assumed = outside_value(options, lots.sign, lots.bids()[sample.best])
     fit = misfit_findings(
         split.distances[0],
         split.distances[1:],
@@ -67,13 +64,11 @@ def estimate(
         test="common_shock",
         null="Bids are independent private parts and one shock common to the auction.",
     )
-    notices = (
-        _not_monotone(inverted, markets) + ignored_reserve_notices(lots) + assumed + split.notices
-    )
+    notices = _not_monotone(inverted, markets) + ignored_reserve_notices(lots) + split.notices
     return (
         shock_findings(markets, scale, confidence)
         + _value_findings(markets, lots.sign, confidence)
-        + pricing_findings(markets, seller_value, scale, confidence)
+        + pricing_findings(markets, lots, options, progress.within(0.85, 1))
         + fit
         + lots.findings()
         + Findings(warnings=notices)

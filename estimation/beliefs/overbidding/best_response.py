@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from estimation.arrays import FloatArray, IntArray
-from estimation.beliefs.participation import Screening
+from estimation.beliefs.participation import Exclusion
 from estimation.data.homogenise import Homogenised
 from estimation.data.sample import Sample
 from estimation.numerics.quantiles import QuantileCurve, fit_quantiles
@@ -48,7 +48,7 @@ class BestResponses:
 
     def __init__(self, lots: Homogenised, groups: Groups) -> None:
         sample, bids = lots.sample, lots.bids()
-        self._lots, self._members = lots, groups.members
+        self._lots, self._members, self._exclusion = lots, groups.members, Exclusion(lots)
         self._fits = [fit_quantiles(bids[rows]) for rows in self._members]
         n_bidders = groups.labels["n_bidders"].to_numpy()
         self._peers = [np.flatnonzero(n_bidders == n) for n in n_bidders]
@@ -76,12 +76,13 @@ class BestResponses:
         sample, bids = self._lots.sample, self._lots.bids(weights)
         counts = np.ones(sample.auctions) if weights is None else weights
         each = counts[sample.auction]
-        excluded = float(Screening(sample).excluded(counts[None])[0])
+        excluded = float(self._exclusion(counts))
         curves = [
             fit.curve if weights is None else fit.redraw(bids[rows], each[rows])
             for fit, rows in zip(self._fits, self._members, strict=True)
         ]
-        densities = [1 / curve.slope(RANKS) for curve in curves]
+        with np.errstate(over="ignore", divide="ignore"):
+            densities = [np.minimum(1 / curve.slope(RANKS), 1e300) for curve in curves]
         highest = np.full(len(bids), np.inf)
         for own, rows in enumerate(self._members):
             peers, mixes = self._peers[own], self._mixes[own]

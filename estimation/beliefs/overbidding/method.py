@@ -15,16 +15,17 @@ import polars as pl
 from pydantic import Field
 
 from estimation.arrays import IntArray
-from estimation.beliefs.dependence import dependence_notices
 from estimation.beliefs.overbidding.best_response import Groups, group_bids
 from estimation.beliefs.overbidding.bounds import bound_values, tightened
 from estimation.beliefs.overbidding.tables import bound_findings, value_findings
 from estimation.beliefs.overbidding.tightening import ordering_findings
-from estimation.beliefs.participation import reserve_binds, reserve_notices
+from estimation.beliefs.participation import reserve_notices
 from estimation.data.homogenise import homogenise
 from estimation.data.sample import Sample
 from estimation.data.selection import usable_bids, with_common_counts, with_covariates
 from estimation.errors import InputError, LimitError, quote
+from estimation.first_price.independent.independence import independence_findings
+from estimation.first_price.independent.screening import reserve_binds
 from estimation.method import Method
 from estimation.options import Options
 from estimation.progress import Progress
@@ -86,14 +87,13 @@ def estimate(sample: Sample, options: OverbiddingBoundsOptions, progress: Progre
         chains, sizes = _chains(groups), np.bincount(groups.of_bid)
         bounds = tightened(bounds, groups, chains, confidence)
         ordering = ordering_findings(bounds.low, bounds.high, chains, sizes, confidence)
-    remedy = "The bounds are then likely too wide. Add covariates."
-    notices = dependence_notices(sample, lots.bids(), groups.of_bid, remedy)
     return (
         value_findings(lots, bounds, confidence)
         + bound_findings(bounds, groups, lots.sign)
         + ordering
+        + independence_findings(lots, confidence, warn=True, groups=groups.of_bid)
         + lots.findings()
-        + Findings(warnings=notices + reserve_notices(lots) + bounds.notices)
+        + Findings(warnings=reserve_notices(lots) + bounds.notices)
     )
 
 

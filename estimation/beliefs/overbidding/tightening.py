@@ -11,6 +11,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtri
 
+from estimation import prose
 from estimation.arrays import FloatArray, IntArray
 from estimation.notices import Notice
 from estimation.numerics.intervals import p_value, standard_error
@@ -52,10 +53,8 @@ def ordering_findings(
         "response. Run again without `increasing_values`."
     )
     rejected = [t.p_value is not None and t.p_value <= 1 - confidence for t in (ordered, standard)]
-    sentence = (
-        f"Risk-neutral bidders with correct beliefs would not bid like this (p = "
-        f"{standard.p_value or 0:.2g})."
-    )
+    chance = prose.p_value(standard.p_value or 0)
+    sentence = f"Risk-neutral bidders with correct beliefs would not bid like this ({chance})."
     return Findings(
         summary=[sentence] if rejected == [False, True] else [],
         estimates={

@@ -1,16 +1,19 @@
 """The auctions that a common shock can be estimated from, and how they are resampled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from estimation.arrays import BoolArray, FloatArray, IntArray
+from estimation.beliefs.levels import RegressionError
 from estimation.beliefs.shock.moments import Moments
+from estimation.data.homogenise import Homogenised
 from estimation.data.sample import Sample
 from estimation.data.selection import usable_bids
 from estimation.options import Options
 
-_MOST_BUNDLES = 1_000
+_MOST_BUNDLES = 2_000
 
 
 def paired_bids(sample: Sample, options: Options) -> Sample:
@@ -39,6 +42,16 @@ class Bundles:
     sample: Sample
     of_auction: IntArray
     strata: IntArray
+
+    def totals(self, by_auction: sparse.csr_array) -> sparse.csr_array:
+        """Each bundle's sum of the rows of its auctions."""
+        auctions = np.arange(len(self.of_auction))
+        members = sparse.csr_array((np.ones(len(auctions)), (self.of_auction, auctions)))
+        return sparse.csr_array(members @ by_auction)
+
+    def regression_error(self, lots: Homogenised, group: IntArray) -> RegressionError:
+        """For weights on bundles."""
+        return RegressionError(replace(lots, scores=self.totals(lots.scores)), group)
 
     def moments(self, levels: FloatArray, auctions: BoolArray) -> tuple[Moments, IntArray]:
         """The moments of the flagged auctions' bids, and the bundles that they consist of."""

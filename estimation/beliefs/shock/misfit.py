@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from estimation import prose
 from estimation.arrays import FloatArray
 from estimation.beliefs.shock.moments import Moments
 from estimation.notices import Notice
@@ -12,7 +13,7 @@ from estimation.prose import percent
 from estimation.result import Estimate, Findings, HypothesisTest
 
 WIDTH = 3
-_TOLERATED = 0.03
+_TOLERATED = 0.05
 
 
 def distances(
@@ -46,11 +47,12 @@ def misfit_findings(
     value, low, high = np.sqrt(np.maximum([excess, *(excess - reach)], 0))
     message = (
         f"The bids of an auction are not distributed as the model says: the misfit is "
-        f"{percent(value)} (p = {chance:.2g}). Values may be linked in another way, bidders may "
-        "differ, or `heterogeneity` may have the wrong form. Treat the estimates as approximate."
+        f"{percent(value)} ({prose.p_value(chance)}). Values may be linked in another way, "
+        "bidders may differ, or `heterogeneity` may have the wrong form."
     )
     poor = chance <= 1 - confidence and value > _TOLERATED
     return Findings(
+        summary=["The model fits these bids poorly, so its figures are approximate."] * bool(poor),
         estimates={"misfit": Estimate(value=value, ci_low=low, ci_high=high)},
         tests=tests,
         warnings=[Notice(code="poor_fit", message=message)] if poor else [],

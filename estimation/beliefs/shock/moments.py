@@ -26,7 +26,8 @@ _REACH = 6.0  # the highest frequency, times the spread of the private part
 _COARSEST_SHOCK_STEP = 0.55
 _MOST_REFINEMENT = 12
 _FEWEST_TRIPLES = 30
-_RIDGE = 0.3
+_RIDGE_AUCTIONS = 100  # weights lean towards equal ones by this over the number of auctions
+_LEAST_RIDGE = 0.03
 _CHUNK = 2_000
 
 
@@ -66,12 +67,20 @@ class Moments:
         self._sum = signed[3] * step / finer
         self._root = np.sqrt(repeats / repeats.sum())
 
-        self._observed, noise = self._sample(levels, sizes, bundle)
-        self._noise = self._real(noise.T).T
-        covariance = self._noise.T @ self._noise
+        self._observed, errors = self._sample(levels, sizes, bundle)
+        noise = self._real(errors.T)
+        covariance = noise @ noise.T
         typical = np.sum(covariance**2) / np.trace(covariance)
-        covariance[np.diag_indices_from(covariance)] += _RIDGE * typical
-        self._factor = linalg.cholesky(covariance / (1 + _RIDGE), lower=True, check_finite=False)
+        ridge = max(_RIDGE_AUCTIONS / len(sizes), _LEAST_RIDGE)
+        covariance[np.diag_indices_from(covariance)] += ridge * typical
+        self._factor = linalg.cholesky(covariance / (1 + ridge), lower=True, check_finite=False)
+
+        # Weights taken from the same auctions would bias the fit and the tests, so each bundle
+        # counts as it would under weights that leave it out.
+        whitened = self._whitened(noise)
+        leverage = np.sum(whitened**2, axis=0) / (1 + ridge)
+        self._noise = (whitened / np.sqrt(1 - leverage)).T
+        self._observed = self._observed + leverage / (1 - leverage) @ errors
 
     def __len__(self) -> int:
         return len(self._factor)
@@ -95,8 +104,8 @@ class Moments:
 
     def noise(self, weights: FloatArray, shifts: FloatArray) -> FloatArray:
         """The moments' change for each row of weights on bundles, with all bids shifted too."""
-        moved = self._real((1j * self._sum * self._observed)[:, None]) * shifts
-        return self._whitened(((weights - 1) @ self._noise).T + moved).T
+        per_shift = self._whitened(self._real((1j * self._sum * self._observed)[:, None]))
+        return np.asarray((weights - 1) @ self._noise + np.outer(shifts, per_shift))
 
     def relative_size(self, whitened: FloatArray) -> FloatArray:
         """Each row's squared length without whitening, over that of the sample's moments."""
@@ -115,23 +124,13 @@ class Moments:
             bounds = edges[first : first + _CHUNK + 1]
             waves = np.exp(1j * np.outer(levels[bounds[0] : bounds[-1]], self._frequencies))
             totals = _with_negatives(np.add.reduceat(waves, bounds[:-1] - bounds[0]).T)
-            sums += members[:, first : first + _CHUNK] @ self._each(totals, np.diff(bounds)).T
+            each = auction_moments(totals, np.diff(bounds), self._index)
+            sums += members[:, first : first + _CHUNK] @ each.T
         counts = np.where(
             self._triple, (members @ (sizes > 2))[:, None], members.sum(axis=1)[:, None]
         )
         means = sums.sum(axis=0) / counts.sum(axis=0)
         return means, (sums - counts * means) / counts.sum(axis=0)
-
-    def _each(self, totals: ComplexArray, n: IntArray) -> ComplexArray:
-        """Each auction's average over its distinct bids, from the sums of exp(i t y) over all."""
-        each = np.empty((len(self._triple), len(n)), dtype=complex)
-        i, j, _, s = self._index[:, ~self._triple]
-        each[~self._triple] = (totals[i] * totals[j] - totals[s]) * (1 / (n * (n - 1)))
-        i, j, k, _ = self._index[:, self._triple]
-        power = np.abs(totals) ** 2
-        distinct = totals[i] * totals[j] * totals[k] - (power[i] + power[j] + power[k] - 2 * n)
-        each[self._triple] = distinct * ((n > 2) / np.maximum(n * (n - 1) * (n - 2), 1))
-        return each
 
     def _real(self, columns: ComplexArray) -> FloatArray:
         weighted = columns * self._root[:, None]
@@ -141,6 +140,22 @@ class Moments:
         return np.asarray(
             linalg.solve_triangular(self._factor, columns, lower=True, check_finite=False)
         )
+
+
+def auction_moments(totals: ComplexArray, n: IntArray, index: IntArray) -> ComplexArray:
+    """Each auction's average over its distinct bids, from the sums of exp(i t y) over all n.
+
+    `totals` has a row for each frequency, 0 first. A column of `index` holds the rows of t1, t2,
+    t3 and their sum.
+    """
+    each, triple = np.empty((index.shape[1], len(n)), dtype=complex), index[2] != 0
+    i, j, _, s = index[:, ~triple]
+    each[~triple] = (totals[i] * totals[j] - totals[s]) * (1 / (n * (n - 1)))
+    i, j, k, _ = index[:, triple]
+    power = np.abs(totals) ** 2
+    distinct = totals[i] * totals[j] * totals[k] - (power[i] + power[j] + power[k] - 2 * n)
+    each[triple] = distinct * ((n > 2) / np.maximum(n * (n - 1) * (n - 2), 1))
+    return each
 
 
 def spreads(levels: FloatArray, sizes: IntArray) -> tuple[float, float]:

@@ -8,8 +8,8 @@ import polars as pl
 from estimation.arrays import FloatArray
 from estimation.beliefs.curves import MASSES, NODES, interpolate
 from estimation.beliefs.levels import Scale
-from estimation.beliefs.pricing import Bidding, with_limits
-from estimation.numerics.intervals import interval_estimate
+from estimation.beliefs.limits import share_estimate, with_limits
+from estimation.beliefs.pricing import Bidding
 from estimation.policy.revenue import RANKS
 from estimation.prose import percent, with_interval
 from estimation.result import Findings, Plot, Series
@@ -26,11 +26,7 @@ def shock_findings(markets: Sequence[Bidding], scale: Scale, confidence: float) 
         common = common + weight * _variance(levels)
         private = private + weight * _variance(scale.level(interpolate(NODES, RANKS, market.bids)))
         shocks[market.n_bidders] = scale.price(levels)
-    shares = common / (common + private)
-    share = interval_estimate(shares[0], shares[1:], confidence)
-    if share.ci_low is not None and share.ci_high is not None:
-        limits = {"ci_low": max(share.ci_low, 0.0), "ci_high": min(share.ci_high, 1.0)}
-        share = share.model_copy(update=limits)
+    share = share_estimate(common / (common + private), confidence)
     pooled = sum(market.share * shocks[market.n_bidders] for market in markets)
     plot = Plot(
         title="What bidders saw and the covariates miss",

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from estimation.arrays import FloatArray, IntArray
+from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.beliefs.levels import RegressionError, group_means
 from estimation.data.homogenise import Homogenised, homogenise
 from estimation.data.sample import Sample
+from estimation.numerics.outliers import fences
 from estimation.options import Options
 
 MATCHED: FloatArray = (1 - np.cos(np.linspace(0, np.pi, 25)[2:-2])) / 2  # ranks, 0.017 to 0.983
@@ -22,10 +23,14 @@ _ROUNDS = 3
 
 @dataclass(frozen=True)
 class Cells:
-    """A row for each cell. `volumes` are in lots like the reference, and `of_bid` is per bid."""
+    """`of_bid` and `kept` have an entry per bid, and the other arrays a row per cell.
+
+    `volumes` are in lots like the reference, and `sizes` count the kept bids: all but outliers.
+    """
 
     lots: Homogenised
     of_bid: IntArray
+    kept: BoolArray
     n_bidders: FloatArray
     volumes: FloatArray
     sizes: FloatArray
@@ -43,6 +48,7 @@ class QuantileNoise:
     def __init__(self, cells: Cells, slopes: FloatArray) -> None:
         lots, self._shape = cells.lots, (len(cells.sizes), len(WIDTHS))
         order = np.lexsort((lots.bids(), cells.of_bid))
+        order = order[cells.kept[order]]
         cell = cells.of_bid[order]
         place = np.arange(len(order)) - (np.cumsum(cells.sizes) - cells.sizes)[cell]
         step = np.searchsorted(MATCHED, (place + 1) / (cells.sizes[cell] + 1))
@@ -73,15 +79,19 @@ def volume_cells(sample: Sample, volumes: FloatArray, options: Options) -> Cells
         if rounds > 1:
             stakes = volumes * np.exp(group_means(sample.auction) @ lots.index())
     of_bid, bids, means = cell[sample.auction], lots.bids(), group_means(cell)
-    quantiles = [
-        np.quantile(bids[of_bid == j], MATCHED, method="weibull") for j in range(cell.max() + 1)
-    ]
+    kept, quantiles = np.empty(len(bids), dtype=bool), []
+    for j in range(cell.max() + 1):
+        own = bids[of_bid == j]
+        low, high = fences(np.sort(own))
+        kept[of_bid == j] = inside = (low <= own) & (own <= high)
+        quantiles.append(np.quantile(own[inside], MATCHED, method="weibull"))
     return Cells(
         lots=lots,
         of_bid=of_bid,
+        kept=kept,
         n_bidders=np.round(means @ n_bidders),
         volumes=np.exp(means @ np.log(used)),
-        sizes=np.bincount(of_bid).astype(float),
+        sizes=np.bincount(of_bid, kept).astype(float),
         quantiles=np.array(quantiles),
     )
 

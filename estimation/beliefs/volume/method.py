@@ -14,10 +14,13 @@ Grundl and Zhu (2015), "Identification of First-Price Auctions With Biased Belie
 2015-056, theorem 3 and appendix B.
 """
 
+from dataclasses import replace
+
 import numpy as np
+import polars as pl
 from pydantic import Field
 
-from estimation.beliefs.dependence import dependence_notices
+from estimation.beliefs.levels import outlier_notices
 from estimation.beliefs.participation import (
     ignored_reserve_notices,
     with_commonest_counts,
@@ -30,6 +33,7 @@ from estimation.data.design import build_design
 from estimation.data.sample import Sample
 from estimation.data.selection import usable_bids, with_covariates
 from estimation.errors import InputError, quote
+from estimation.first_price.independent.independence import independence_findings
 from estimation.method import Method
 from estimation.options import Options
 from estimation.progress import Progress
@@ -44,7 +48,11 @@ class UtilityFromVolumeOptions(Options):
 
     volume: str = Field(
         default="volume",
-        description="The column with the number of units in the lot. Bids must be per unit.",
+        description="The column with the number of units in the lot. Bids must be per unit, "
+        "unless `total_bids` is set.",
+    )
+    total_bids: bool = Field(
+        default=False, description="Bids and reserves are for the whole lot: divide them by volume."
     )
 
 
@@ -56,8 +64,13 @@ def select(sample: Sample, options: UtilityFromVolumeOptions) -> Sample:
         "unusable_volume",
         "the auction's volume is missing or not positive",
     )
-    sample = with_varying_bidders(with_commonest_counts(sample), _FEWEST_FOR_EACH_COUNT)
+    sample = with_commonest_counts(with_varying_bidders(sample, _FEWEST_FOR_EACH_COUNT))
     sample = with_covariates(sample, options)
+    if options.total_bids:
+        per_unit = pl.col("bid", "reserve") / pl.Series(
+            sample.numbers(options.volume, option="volume")
+        )
+        sample = replace(sample, bids=sample.bids.with_columns(per_unit))
     _check_volume(sample, options)
     return sample
 
@@ -67,14 +80,15 @@ def estimate(sample: Sample, options: UtilityFromVolumeOptions, progress: Progre
     cells = volume_cells(sample, volumes, options)
     fit = fit_volume_model(cells, options, progress.within(0.1, 0.95))
     lots, confidence = cells.lots, options.confidence
-    notices = dependence_notices(sample, lots.bids(), cells.of_bid, "Add covariates.")
+    notices = outlier_notices(int(np.sum(~cells.kept))) + ignored_reserve_notices(lots)
     return (
         tables.fit_findings(fit, confidence)
         + tables.utility_findings(cells, fit, confidence)
         + tables.shape_findings(cells, fit, confidence)
         + tables.value_findings(cells, fit, confidence)
+        + independence_findings(lots, confidence, warn=True, groups=cells.of_bid)
         + lots.findings()
-        + Findings(warnings=notices + ignored_reserve_notices(lots) + fit.notices)
+        + Findings(warnings=notices + fit.notices)
     )
 
 
@@ -102,14 +116,13 @@ def _check_volume(sample: Sample, options: UtilityFromVolumeOptions) -> None:
             "cannot reveal the utility function. Use biased_beliefs with `risk_aversion`.",
         )
     positive = sample.bid > 0
-    if positive.mean() > 0.5 and np.ptp(volumes[positive]) > 0:
+    if not options.total_bids and positive.mean() > 0.5 and np.ptp(volumes[positive]) > 0:
         slope = np.polyfit(np.log(volumes[positive]), np.log(sample.bid[positive]), 1)[0]
         if slope > _TOTALS_ELASTICITY:
             raise InputError(
                 "bids_not_per_unit",
                 f"Bids grow almost in step with column {quote(name)} (elasticity {slope:.2f}), so "
-                "they look like totals for the lot. Divide each bid by the volume, and any "
-                "covariate that is a price too, and upload again.",
+                "they look like totals for the lot. Set `total_bids`, or upload bids per unit.",
             )
 
 
@@ -131,5 +144,5 @@ UTILITY_FROM_VOLUME = Method(
     select=select,
     estimate=estimate,
     needs_varying_bidders=True,
-    example_options={"volume": "volume"},
+    example_options={"volume": "volume", "total_bids": True, "covariates": ["C(year)"]},
 )

@@ -3,10 +3,11 @@
 import numpy as np
 import polars as pl
 
+from estimation import prose
 from estimation.arrays import FloatArray
 from estimation.beliefs.curves import at_ranks
 from estimation.beliefs.distribution import distribution_findings
-from estimation.beliefs.pricing import with_limits
+from estimation.beliefs.limits import with_limits
 from estimation.beliefs.volume.cells import MATCHED, Cells
 from estimation.beliefs.volume.fit import VolumeFit
 from estimation.notices import Notice
@@ -83,7 +84,7 @@ def shape_findings(cells: Cells, fit: VolumeFit, confidence: float) -> Findings:
     }
     verdicts = [
         f"{'reject' if test.p_value <= 1 - confidence else 'do not reject'} constant {kind} risk "
-        f"aversion (p = {test.p_value:.2g})"
+        f"aversion ({prose.p_value(test.p_value)})"
         for kind, test in tests.items()
         if test.p_value is not None
     ]
@@ -138,8 +139,8 @@ def fit_findings(fit: VolumeFit, confidence: float) -> Findings:
     null = "One set of values, beliefs and utility explains all volumes and numbers of bidders."
     message = (
         f"The fitted shares of bids below a price miss the observed ones by {percent(misfit)} "
-        f"(p = {chance:.2g}). Values per unit probably depend on the volume or on the number of "
-        "bidders, so do not rely on the utility function. Check that bids are per unit."
+        f"({prose.p_value(chance)}). Values per unit probably depend on the volume or on the "
+        "number of bidders, so do not rely on the utility function. Check that bids are per unit."
     )
     poor = chance <= 1 - confidence and misfit > _TOLERATED_MISFIT
     return Findings(
