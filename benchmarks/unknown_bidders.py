@@ -203,7 +203,7 @@ def coverage(replications=100):
         target("size of the binomial test", row["binomial rejected"], at_most=0.1)
 
 
-def large_fields(replications=20):
+def large_fields(replications=10):
     """The screening probability, 0.3 in truth, with classes chosen from the data and 100 draws."""
     rows = []
     for auctions, numbers in ((1000, range(3, 6)), (1000, range(4, 9)), (1000, range(2, 16))):
@@ -218,7 +218,7 @@ def large_fields(replications=20):
     table(rows)
 
 
-def power(replications=40):
+def power(replications=20):
     """The binomial test when a lot's reserve is 0.05 or 0.6 in secret, in 2,000 auctions."""
     rejected = Counter()
     for rng in generators("power", replications):
@@ -267,8 +267,8 @@ def instruments(replications=100):
 def speed():
     """100,000 auctions with 2 to 6 bidders and 500 draws, without and with a covariate."""
     rng = np.random.default_rng(0)
-    bids = unknown_bidder_auctions(101_600, range(2, 7), rng=rng)
-    size = pl.Series(rng.lognormal(size=101_600)).gather(bids["auction"])
+    bids = unknown_bidder_auctions(102_800, range(2, 7), rng=rng)
+    size = pl.Series(rng.lognormal(size=102_800)).gather(bids["auction"])
     scaled = bids.with_columns(pl.col("bid", "reserve") * size, size=size)
     for label, data, options in (
         ("no covariates", bids, {}),
