@@ -164,7 +164,7 @@ def class_warnings(recovery: Recovery) -> Findings:
             f"The data also fit with almost no auctions of {levels[0]} bidders. Screening is then "
             "hard to tell from a smaller field, and it and the markups tend to be understated. "
             "Begin `levels` at the least possible number of bidders, if that is known.",
-            "The least number of bidders is uncertain, so markups may be understated.",
+            "The least number of bidders is uncertain, and so is the share who stay out.",
         )
     falls = limits(np.diff(found.median_bids[:, thick], axis=1), 0.99)[1] < 0
     if falls.any():
