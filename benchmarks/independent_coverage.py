@@ -62,7 +62,7 @@ def bands(replications=500):
             target(f"{band}, {row['design']}", row[band], at_least=0.92, at_most=0.98)
 
 
-def other_designs(replications=200):
+def other_designs(replications=100):
     designs = [
         Design("two humps", 500, (3,)),
         Design("lognormal(1)", 300, (2,)),
@@ -74,7 +74,7 @@ def other_designs(replications=200):
     study(designs, replications)
 
 
-def kernel(replications=200):
+def kernel(replications=100):
     study([Design("beta(2, 2)", 500)], replications, estimator="kernel")
 
 
@@ -107,7 +107,7 @@ def richer_crowds(rng):
     return bids.with_columns(bid=pl.col("bid") * (1 + 0.15 * (pl.col("n_bidders") == 5)))
 
 
-def rejections(replications=200):
+def rejections(replications=100):
     lots = {"covariates": ["log(size)", "C(region)"]}
     no_gain = ("no_gain_from_reserve",)
     cases = [

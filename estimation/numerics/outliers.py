@@ -16,12 +16,17 @@ _GULF = 30
 _NEIGHBOURS = 20
 
 
-def fences(ordered: FloatArray) -> tuple[float, float]:
-    """The limits of the ordinary bids among these sorted ones. Each tail may lose 5%, or two."""
+def fences(ordered: FloatArray, *, gulfs: bool = True) -> tuple[float, float]:
+    """The limits of the ordinary bids among these sorted ones. Each tail may lose 5%, or two.
+
+    Bids pooled from several distributions may have gaps: for them, turn `gulfs` off.
+    """
     tail = max(int(_TAIL_SHARE * len(ordered)), _FEWEST_IN_TAIL)
     if len(ordered) < 5 * tail or ordered[tail] == ordered[-1 - tail]:
         return -np.inf, np.inf
     reach = _SPREADS * (ordered[-1 - tail] - ordered[tail])
+    if not gulfs:
+        return float(ordered[tail] - reach), float(ordered[-1 - tail] + reach)
     return -_upper_fence(-ordered[::-1], tail, reach), _upper_fence(ordered, tail, reach)
 
 

@@ -118,7 +118,9 @@ def group_bids(lots: Homogenised, screening: Screening, risk_aversion: float) ->
     labels = screening.labels
     of_bid = np.where(np.isnan(bids), -1, labels[sample.auction])
     present = np.flatnonzero(np.bincount(of_bid + 1)[1:])
-    overall = fences(np.sort(bids[of_bid >= 0])) if len(present) > 1 else (-np.inf, np.inf)
+    overall = -np.inf, np.inf
+    if len(present) > 1:
+        overall = fences(np.sort(bids[of_bid >= 0]), gulfs=False)
     groups = []
     for label in present:
         rows, auctions = np.flatnonzero(of_bid == label), labels == label

@@ -50,11 +50,10 @@ def fit_kernel(group: Group, errors: Errors, kernel: KernelName, bandwidth: floa
     margin = width * (_GAUSSIAN_TRIM if kernel == "gaussian" else 1)
     low, high = levels[0] + margin, levels[-1] - margin
     inside = np.flatnonzero((levels >= low) & (levels <= high))
-    nearest = np.clip(
-        np.arange(len(levels)), *inside[[0, -1]] if len(inside) else [len(levels) // 2] * 2
-    )
+    first, last = inside[[0, -1]] if len(inside) else [len(levels) // 2] * 2
+    nearest = np.clip(np.arange(len(levels)), first, last)
     density = both[count:] * count / group.size * group.rank_slope(group.ranks)
-    slopes = 1 / density[nearest]
+    slopes = 1 / np.maximum(density[nearest], 1e-6 / (count * width))
     moved = -slopes * errors.ranks
     at_levels = group.ranks * slopes / group.power
     shading_errors = at_levels * _slope_errors(group, errors, slopes, kernel, width)[:, nearest]

@@ -176,6 +176,12 @@ def test_rare_numbers_of_bidders_borrow_strength():
     assert np.abs(errors(bids, result))[bids["n_bidders"].to_numpy() != 4].mean() < 0.04
 
 
+def test_a_crowded_auction_is_no_outlier_among_duels():
+    result = run(first_price_auctions(1, [2] * 500 + [10], rng=9))
+    assert result.tables["values"]["bid"].max() > 0.6
+    assert "outlying_bids" not in codes(result)
+
+
 def test_groups_keep_their_own_distributions():
     bids = first_price_auctions(1500, [2, 5], rng=10)
     bids = bids.with_columns(pl.col("bid", "value") * (1 + (pl.col("n_bidders") == 5)))
