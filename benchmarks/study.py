@@ -9,10 +9,14 @@ import polars as pl
 
 from benchmarks.harness import generators, main, measured, table, target
 from estimation import estimate, read_dataset
-from estimation.simulation import first_price_auctions
-from estimation.simulation.affiliated import affiliated_auctions
-from estimation.simulation.beliefs import biased_belief_auctions, common_shock_auctions
-from estimation.simulation.english import button_auctions, english_auctions
+from estimation.simulation import (
+    affiliated_auctions,
+    biased_belief_auctions,
+    button_auctions,
+    common_shock_auctions,
+    english_auctions,
+    first_price_auctions,
+)
 
 BIDDERS, AUCTIONS_EACH, DRAWS = [2, 3, 4, 5], 500, 100
 SELLER_VALUES = (0.0, 0.3)
@@ -57,6 +61,12 @@ DESIGNS = {
         "correlated_bounds",
         partial(english_auctions, correlation=CORRELATION),
         lambda _: second_price_profits(partial(button_auctions, correlation=CORRELATION)),
+        *ENGLISH,
+    ),
+    "independent English": (
+        "english_bounds",
+        english_auctions,
+        lambda _: second_price_profits(button_auctions),
         *ENGLISH,
     ),
 }
@@ -112,9 +122,9 @@ def one_design(name, replications):
 
 def decisions(replications=100):
     """Profit is net of the seller's value, as a share of that at the true best reserve."""
-    rows = [one_design(name, replications) for name in DESIGNS]
-    table(rows)
-    for row in rows:
+    for name in DESIGNS:
+        row = one_design(name, replications)
+        table([row])
         target(f"{row['design']}: true model survives", row["true model survives"], at_least=0.9)
         for seller_value in SELLER_VALUES:
             share, label = (
