@@ -22,6 +22,7 @@ from estimation.progress import Progress
 
 _HEIGHT_BANDWIDTH = 1.5
 _LARGEST_LOG_CHANGE = 6.0
+_LEAST_HIDDEN = 0.05
 
 
 def fit_automatic(
@@ -88,9 +89,10 @@ def _bias_scale(shapes: Shapes, groups: Sequence[Group]) -> float:
     """The multiple of the posterior's allowance for bias that draws carry, set by simulation.
 
     Where the tail terms alone fit, there is less bias than the prior expects. There is more where
-    the series has work to do, and where winning bids leave the low ranks to extrapolation.
+    the series has work to do, and where a reserve or winning bids hide the low ranks.
     """
-    need = 1.0 if groups[0].winners_only else np.ptp(series(shapes.whole, shapes.common))
+    hidden = all(group.winners_only or group.screened > _LEAST_HIDDEN for group in groups)
+    need = 1.0 if hidden else np.ptp(series(shapes.whole, shapes.common))
     return 0.5 + min(float(need), 1.0)
 
 
