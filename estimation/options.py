@@ -52,5 +52,5 @@ class PolicyOptions(Options):
     buyer_value: float | None = Field(
         default=None,
         description="In procurement, the cost of going without the reference lot. "
-        "By default the highest price that the buyer paid.",
+        "By default the highest price that the buyer paid, outliers aside.",
     )

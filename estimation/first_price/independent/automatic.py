@@ -22,6 +22,7 @@ from estimation.progress import Progress
 
 _HEIGHT_BANDWIDTH = 1.5
 _LARGEST_LOG_CHANGE = 6.0
+_MOST_BIAS = 1.5
 _LEAST_HIDDEN = 0.05
 
 
@@ -88,12 +89,16 @@ def _level_errors(group: Group, errors: Errors, steepness: FloatArray) -> FloatA
 def _bias_scale(shapes: Shapes, groups: Sequence[Group]) -> float:
     """The multiple of the posterior's allowance for bias that draws carry, set by simulation.
 
-    Where the tail terms alone fit, there is less bias than the prior expects. There is more where
-    the series has work to do, and where a reserve or winning bids hide the low ranks.
+    There is less bias than the prior expects where the density ends abruptly. There is more where
+    few bids leave the tails to the prior, where the series has sharp features to follow, and where
+    a reserve or winning bids hide the low ranks.
     """
-    hidden = all(group.winners_only or group.screened > _LEAST_HIDDEN for group in groups)
-    need = 1.0 if hidden else np.ptp(series(shapes.whole, shapes.common))
-    return 0.5 + min(float(need), 1.0)
+    if all(group.winners_only or group.screened > _LEAST_HIDDEN for group in groups):
+        return _MOST_BIAS
+    scarcity = np.clip((sum(group.size for group in groups) / 10_000) ** -0.2, 1, 1.7)
+    tails = (0.6 - 0.45 * shapes.abrupt) * scarcity
+    features = max(np.ptp(series(shapes.whole, shapes.common)) - 0.5, 0)
+    return float(min(tails + features, _MOST_BIAS))
 
 
 def _coefficient_errors(

@@ -17,6 +17,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import softmax
 
 from estimation.arrays import FloatArray
 from estimation.first_price.independent.groups import Group
@@ -43,6 +44,7 @@ class Shapes:
     """The `common` fit to the `whole` data, and each group's `own` fit to its part.
 
     Spacings are measured in `unit`, which makes the fits independent of the currency.
+    `abrupt` is the weight of the fits in which the density ends abruptly.
     """
 
     unit: float
@@ -50,6 +52,7 @@ class Shapes:
     parts: list[Spacings]
     common: Fit
     own: list[Fit]
+    abrupt: float
 
 
 def fit_shapes(groups: Sequence[Group], progress: Progress) -> Shapes:
@@ -60,11 +63,11 @@ def fit_shapes(groups: Sequence[Group], progress: Progress) -> Shapes:
         equilibrium=np.vstack([np.diff(group.bid_map, axis=0) for group in groups]).clip(0),
         basis=_basis(groups, np.ones(len(MIDDLE_RANKS))),
     )
-    whole, common = _common_fit(groups, whole, progress.within(0, 0.5))
+    whole, common, abrupt = _common_fit(groups, whole, progress.within(0, 0.5))
     ends = np.cumsum([0, *(len(group.precision) for group in groups)])
     parts = [whole.part(slice(*ends[i : i + 2])) for i in range(len(groups))]
     own = _own_fits(parts, common, progress.within(0.5, 1)) if len(groups) > 1 else [common]
-    return Shapes(unit, whole, parts, common, own)
+    return Shapes(unit, whole, parts, common, own, abrupt)
 
 
 def series(data: Spacings, fitted: Fit) -> FloatArray:
@@ -86,7 +89,7 @@ def _basis(groups: Sequence[Group], stretch: FloatArray) -> FloatArray:
 
 def _common_fit(
     groups: Sequence[Group], data: Spacings, progress: Progress
-) -> tuple[Spacings, Fit]:
+) -> tuple[Spacings, Fit, float]:
     """Between two humps of the density v' has a sharp peak, so the axis is stretched there."""
     for attempt in range(1, _PASSES + 1):
         progress((attempt - 1) / _PASSES, "fitting the value curve")
@@ -104,7 +107,7 @@ def _common_fit(
             centre[[*ends]], spread[[*ends]] = 0, _ABRUPT_SPREAD
             fits.append(fit(data, centre, spread, fits[i].coefficients))
             odds = np.append(odds, fits[-1].evidence + _ROUGHNESS_ODDS[i] + prior_odds)
-    return data, average(fits, odds)
+    return data, average(fits, odds), float(softmax(odds)[len(_SPREADS) :].sum())
 
 
 def _own_fits(parts: Sequence[Spacings], common: Fit, progress: Progress) -> list[Fit]:
