@@ -30,11 +30,12 @@ def test_the_examples_run(page, service, tmp_path, monkeypatch, capfd):
     monkeypatch.setenv("BIDLENS_URL", service.url)
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    names = {}
     for number, (language, code) in enumerate(BLOCK.findall(page.read_text())):
         script = tmp_path / f"block{number}.{language}"
         script.write_text(code.replace("http://127.0.0.1:8000", service.url))
         if language == "python":
-            runpy.run_path(script)
+            names = runpy.run_path(script, names)
         else:
             subprocess.run(["bash", "-euo", "pipefail", script], check=True, timeout=120)
     printed = capfd.readouterr().out
