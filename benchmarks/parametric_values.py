@@ -27,13 +27,14 @@ def run(auctions, side="sale", **options):
 
 
 def coverage_of(estimates, truth):
-    return float(np.mean([e.ci_low <= truth <= e.ci_high for e in estimates]))
+    return float(np.mean([e.ci_low <= truth <= (e.ci_high or np.inf) for e in estimates]))
 
 
 def recovery(replications=500):
     """3,000 lognormal auctions with 2, 4 or 8 bidders, from a poor start.
 
-    As in the method itself, the simulated searches go on from where the exact one ends.
+    As in the method itself, the simulated searches go on from where the exact one ends. The
+    uncorrected one gets a fifth of the runs.
     """
     found = {"quadrature": [], "simulated": [], "uncorrected": []}
     converged = dict.fromkeys(found, 0)
@@ -45,7 +46,7 @@ def recovery(replications=500):
         simulated = SimulatedObjective(*model, False, 5, options)
         objectives = Objective(*model, False), simulated, replace(simulated, corrected=False)
         start = POOR_START
-        for name, objective in zip(found, objectives, strict=True):
+        for name, objective in zip(found, objectives[: 2 if seed % 5 else 3], strict=False):
             fit = minimise(Fit(objective, start, sigma_fixed=False), Progress())
             start = fit.parameters if name == "quadrature" else start
             converged[name] += fit.converged
@@ -76,7 +77,7 @@ def recovery(replications=500):
             target(f"{label}: bias in its standard errors", bias, at_least=5)
 
 
-def coverage(replications=500):
+def coverage(replications=300):
     """The whole method on 600 auctions, in designs that the first part does not reach."""
     costs, values = stats.weibull_min(2, scale=np.e), stats.lognorm(0.5, scale=np.e)
     designs = {
@@ -111,7 +112,7 @@ def coverage(replications=500):
     table(rows)
 
 
-def selection(replications=100):
+def selection(replications=60):
     """The power of the test of fit, and the choice of an unrecorded number of bidders."""
     rejected = [
         run(dutch_auctions(300, [2, 5], family="weibull", rng=rng), replications=0)

@@ -46,7 +46,7 @@ class Fit:
     @cached_property
     def scores(self) -> sparse.csr_array:
         """Each auction's gradient. A simulated objective's includes the simulation's noise."""
-        return self.chain(derivatives(self.objective.loss, self.location, self.sigma))
+        return self.chain(self.objective.gradient(self.location, self.sigma, self._slopes))
 
     @property
     def inverse_curvature(self) -> FloatArray:
@@ -95,10 +95,13 @@ class Fit:
         return sparse.hstack([by_location, by_sigma], format="csr")
 
     @cached_property
+    def _slopes(self) -> FloatArray:
+        return derivatives(self.objective.expected, self.location, self.sigma)
+
+    @cached_property
     def _inversion(self) -> tuple[FloatArray, bool]:
         """The Gauss-Newton curvature is the exact one's, which a simulated one has on average."""
-        slopes = derivatives(self.objective.expected, self.location, self.sigma)
-        jacobians = [self.chain(moment) for moment in slopes.swapaxes(0, 1)]
+        jacobians = [self.chain(moment) for moment in self._slopes.swapaxes(0, 1)]
         curvature = 2 * sum((jacobian.T @ jacobian).toarray() for jacobian in jacobians)
         scale = np.sqrt(np.maximum(np.diag(curvature), 1e-200))
         sizes, axes = np.linalg.eigh(curvature / scale / scale[:, None])

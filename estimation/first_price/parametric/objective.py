@@ -34,6 +34,10 @@ class Objective:
     def loss(self, location: FloatArray, sigma: float) -> FloatArray:
         return np.asarray(np.sum((self.observed - self.expected(location, sigma)) ** 2, axis=0))
 
+    def gradient(self, location: FloatArray, sigma: float, slopes: FloatArray) -> FloatArray:
+        """The `derivatives` of each auction's loss, given those of its expected moments."""
+        return np.asarray(2 * np.sum((self.expected(location, sigma) - self.observed) * slopes, 1))
+
     @cached_property
     def observed(self) -> FloatArray:
         """A row for each moment, in units of its standard deviation."""
@@ -114,6 +118,9 @@ class SimulatedObjective(Objective):
             noise = simulated.var(axis=2, ddof=1) / self.draws
             losses.append(np.sum(squares - self.corrected * noise, axis=0))
         return np.concatenate(losses)
+
+    def gradient(self, location: FloatArray, sigma: float, slopes: FloatArray) -> FloatArray:
+        return derivatives(self.loss, location, sigma)
 
     def _simulate(self, rows: slice, location: FloatArray, sigma: float) -> FloatArray:
         """Each moment's draws. Where unsold lots are missing, the winner is above the reserve.

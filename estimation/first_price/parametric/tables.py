@@ -32,7 +32,8 @@ def parameter_estimates(fit: Fit, names: Sequence[str], confidence: float) -> di
         estimates[label] = Estimate(
             value=value, se=se, ci_low=value - reach * se, ci_high=value + reach * se
         )
-    low, high = fit.sigma * np.exp(reach * errors[-1] * np.array([-1, 1]))
+    with np.errstate(over="ignore"):
+        low, high = fit.sigma * np.exp(reach * errors[-1] * np.array([-1, 1]))
     free = Estimate(value=fit.sigma, se=fit.sigma * errors[-1], ci_low=low, ci_high=high)
     return estimates | {"sigma": Estimate(value=round(fit.sigma, 12)) if fit.sigma_fixed else free}
 
