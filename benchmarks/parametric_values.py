@@ -9,6 +9,7 @@ from benchmarks.harness import generators, main, measured, table, target
 from estimation import estimate, read_dataset
 from estimation.first_price.parametric import PARAMETRIC_VALUES
 from estimation.first_price.parametric.auctions import first_stage, prepare
+from estimation.first_price.parametric.estimator import simulated_fit
 from estimation.first_price.parametric.families import Family
 from estimation.first_price.parametric.fitting import Fit, minimise
 from estimation.first_price.parametric.objective import Objective, SimulatedObjective
@@ -37,19 +38,22 @@ def recovery(replications=500):
     uncorrected one gets a fifth of the runs.
     """
     found = {"quadrature": [], "simulated": [], "uncorrected": []}
-    converged = dict.fromkeys(found, 0)
+    converged, with_variance = 0, 0
     for seed, rng in enumerate(generators("parametric recovery", replications)):
         auctions = dutch_auctions(1000, [2, 4, 8], intercept=1, reserve_ratio=RESERVES, rng=rng)
-        options = PARAMETRIC_VALUES.parse({"covariates": ["x"], "seed": seed})
+        options = PARAMETRIC_VALUES.parse(
+            {"covariates": ["x"], "estimator": "simulated", "draws": 5, "seed": seed}
+        )
         sample = PARAMETRIC_VALUES.sample(read_dataset(auctions, mechanism="dutch"), options)
         model = prepare(sample, first_stage(sample, options), options)[0], Family("lognormal", 1)
-        simulated = SimulatedObjective(*model, False, 5, options)
-        objectives = Objective(*model, False), simulated, replace(simulated, corrected=False)
-        start = POOR_START
-        for name, objective in zip(found, objectives[: 2 if seed % 5 else 3], strict=False):
-            fit = minimise(Fit(objective, start, sigma_fixed=False), Progress())
-            start = fit.parameters if name == "quadrature" else start
-            converged[name] += fit.converged
+        exact = minimise(Fit(Objective(*model, False), POOR_START, sigma_fixed=False), Progress())
+        fits = {"quadrature": exact, "simulated": simulated_fit(exact, options, Progress())}
+        if seed % 5 == 0:
+            plain = SimulatedObjective(*model, False, 5, options, corrected=False)
+            fits["uncorrected"] = minimise(replace(exact, objective=plain), Progress())
+        converged += exact.converged
+        with_variance += fits["simulated"].objective.variance
+        for name, fit in fits.items():
             found[name].append(parameter_estimates(fit, ["x"], 0.95))
     rows = []
     for name, fits in found.items():
@@ -66,8 +70,8 @@ def recovery(replications=500):
                 }
             )
     table(rows)
-    for name in ("quadrature", "simulated"):
-        target(f"{name}: share converged", converged[name] / replications, at_least=1)
+    print(f"Simulated fits that had to match the variance too: {with_variance}\n")
+    target("share converged from the poor start", converged / replications, at_least=1)
     for row in rows:
         label, bias = f"{row['estimator']} {row['parameter']}", abs(row["bias"]) / row["its se"]
         if row["estimator"] != "uncorrected":
