@@ -44,6 +44,7 @@ class Method(Generic[OptionsT]):
     observed: tuple[Observed, ...]
     select: Callable[[Sample, OptionsT], Sample]
     estimate: Callable[[Sample, OptionsT, Progress], Findings]
+    needs_bidder_counts: bool = True
     needs_varying_bidders: bool = False
     example_options: Mapping[str, Any] = field(default_factory=dict)
 
@@ -52,8 +53,11 @@ class Method(Generic[OptionsT]):
 
     def fits(self, description: Description, bidder_counts: Collection[int]) -> bool:
         """Whether a dataset is of the kind that the method reads."""
-        varying = sum(count >= 2 for count in bidder_counts) >= 2
-        return self.accepts(description) and (varying or not self.needs_varying_bidders)
+        known = sum(count >= 2 for count in bidder_counts)
+        return (
+            self.accepts(description)
+            and known >= self.needs_bidder_counts + self.needs_varying_bidders
+        )
 
     def parse(self, options: Mapping[str, Any]) -> OptionsT:
         try:

@@ -25,7 +25,7 @@ from estimation.study.ascending import review_ascending
 from estimation.study.evidence import UNLIKE_LOTS, Review
 from estimation.study.lots import check_lots, lot_findings
 from estimation.study.options import StudyOptions
-from estimation.study.recommendation import ESTIMATES, recommend
+from estimation.study.recommendation import ESTIMATES, own_estimate, recommend
 from estimation.study.regret import Prospect
 from estimation.study.runs import Bench, Run, options_for
 from estimation.study.sealed import review_sealed
@@ -88,7 +88,7 @@ def _survivors(
     for verdict in review.verdicts:
         if verdict.run.warning(*UNLIKE_LOTS):
             return [], [], "The lots differ too much to be compared: add covariates for their size."
-    runs = [v.run for v in review.verdicts if v.priced and "revenue" in v.run.findings.tables]
+    runs = [v.run for v in review.verdicts if v.priced and _finds_a_reserve(v.run)]
     prospects = [
         Prospect.from_table(run.method, run.findings.tables["revenue"], sign, seller_value)
         for run in runs
@@ -99,6 +99,11 @@ def _survivors(
     if not usable:
         return [], [], "No model that can price one survives the checks."
     return [runs[i] for i in usable], [prospects[i] for i in usable], None
+
+
+def _finds_a_reserve(run: Run) -> bool:
+    """A model that trusts its own curve too little to give a reserve cannot lend it either."""
+    return "revenue" in run.findings.tables and own_estimate(run, "optimal_reserve") != Estimate()
 
 
 def _slopes(runs: Sequence[Run], lots: Homogenised) -> FloatArray:

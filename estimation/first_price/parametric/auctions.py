@@ -1,6 +1,6 @@
 """One record for each auction: its price, reserve, number of bidders and covariates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse, stats
@@ -75,7 +75,7 @@ def winning_bids(sample: Sample, options: ParametricValuesOptions) -> Sample:
 def first_stage(sample: Sample, options: ParametricValuesOptions) -> Homogenised:
     """A regression of log prices on the covariates, with unsold lots at their reserves."""
     prices = np.where(np.isnan(sample.bid), sample.reserve, sample.bid)
-    filled = Sample(sample.bids.with_columns(bid=prices), sample.columns, sample.description)
+    filled = replace(sample, bids=sample.bids.with_columns(bid=prices))
     return homogenise(filled, options, groups=np.zeros(len(sample), dtype=np.int64))
 
 
@@ -146,7 +146,7 @@ def _unsold(sample: Sample) -> BoolArray:
 
 def _with_unsold_blank(sample: Sample) -> Sample:
     bids = sample.bids.with_columns(bid=np.where(_unsold(sample), np.nan, sample.bid))
-    return Sample(bids.fill_nan(None), sample.columns, sample.description, sample.dropped)
+    return replace(sample, bids=bids.fill_nan(None))
 
 
 def _with_known_rivals(sample: Sample) -> Sample:

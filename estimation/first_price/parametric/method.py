@@ -169,5 +169,6 @@ PARAMETRIC_VALUES = Method(
     observed=("winning_bid", "all_bids"),
     select=select,
     estimate=estimate,
+    needs_bidder_counts=False,
     example_options={"covariates": ["log(appraisal)", "log(volume)", "C(year)"]},
 )

@@ -123,15 +123,24 @@ class SimulatedObjective(Objective):
         return derivatives(self.loss, location, sigma)
 
     def _simulate(self, rows: slice, location: FloatArray, sigma: float) -> FloatArray:
-        """Each moment's draws. Where unsold lots are missing, the winner is above the reserve.
+        """Each moment's draws, which are independent: each is the mean of an antithetic pair."""
+        rng = generator(self.options, _SIMULATION_STREAM, rows.start)
+        uniforms = rng.random((2 + self.variance, len(location[rows]), self.draws))
+        first, mirrored = (
+            self._moments_at(u, rows, location, sigma) for u in (uniforms, 1 - uniforms)
+        )
+        return (first + mirrored) / 2
+
+    def _moments_at(
+        self, uniforms: FloatArray, rows: slice, location: FloatArray, sigma: float
+    ) -> FloatArray:
+        """Where unsold lots are missing, the winner is above the reserve.
 
         A winning bid is the mean of max(second value, reserve) given the winner's value, so the
         product of two such draws with one winner is unbiased for its square.
         """
         n = self.auctions.n_bidders[rows, None]
         reserves = (self.auctions.log_reserve - location)[rows, None] / sigma
-        rng = generator(self.options, _SIMULATION_STREAM, rows.start)
-        uniforms = rng.random((2 + self.variance, len(n), self.draws))
         unsold = 0.0 if self.auctions.unsold_recorded else self.family.rank(reserves) ** n
         winner = (unsold + (1 - unsold) * uniforms[0]) ** (1 / n)
         scores = ndtri(np.clip(winner * uniforms[1:] ** (1 / (n - 1)), 1e-15, 1 - 1e-15))

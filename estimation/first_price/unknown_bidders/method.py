@@ -99,5 +99,6 @@ UNKNOWN_BIDDERS = Method(
     observed=("all_bids", "winning_bid"),
     select=select,
     estimate=estimate,
+    needs_bidder_counts=False,
     example_options={"instrument": "plan_holders"},
 )

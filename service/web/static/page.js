@@ -91,6 +91,7 @@ async function store() {
   $("dataset-warnings").replaceChildren(...dataset.warnings.map((w) => element("li", {}, w.message)));
   const fitting = state.methods.filter((method) => dataset.methods.includes(method.name));
   $("method").replaceChildren(...fitting.map((method) => new Option(method.title, method.name)));
+  if (!fitting.length) throw new Error("No method fits these data. Check the number of bidders.");
   showOptions();
   reveal("method-step");
 }
