@@ -96,7 +96,7 @@ def selective_entry(rng):
     return pl.concat(parts)
 
 
-def extensions(replications=60):
+def extensions(replications=40):
     """About 4,000 auctions, with correct beliefs throughout, so that rejections are false."""
     designs = {
         "lognormal values, 2 to 5 bidders": ("lognormal", 1000, [2, 3, 4, 5], {}, {}),

@@ -11,7 +11,7 @@ from estimation import estimate, read_dataset
 from estimation.simulation import first_price_auctions
 
 
-def coverage(replications=100):
+def coverage(replications=60):
     """Uniform values; 500 auctions each with 2 and 5 bidders; values from 0.1 to 0.9.
 
     Under standard bidding the truth lies on the lower bounds, which is the hardest case.

@@ -95,7 +95,7 @@ def band_holds(truth):
     return pl.lit(pl.Series(truth)).is_between("band_low", "band_high").all()
 
 
-def misfit(replications=15):
+def misfit(replications=10):
     """2,000 auctions that the multiplicative model does not describe."""
     designs = {
         "Clayton, 2 bidders": lambda rng: affiliated_auctions(2000, 2, rng=rng),

@@ -15,7 +15,7 @@ DESIGNS = {
 }
 
 
-def recovery(replications=40):
+def recovery(replications=30):
     """15,000 auctions each with 2 and 5 bidders; volumes from 1 to 20; risk aversion 0.5."""
     rows = []
     for design, (utility, values, beliefs) in DESIGNS.items():

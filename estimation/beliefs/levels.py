@@ -61,5 +61,5 @@ class RegressionError:
 
 
 def outlier_notices(count: int) -> list[Notice]:
-    message = f"{count:,} bids lie so far from the rest that they take no part in the curves."
+    message = f"Bids far from all the rest take no part in the curves ({count:,} in all)."
     return [Notice(code="outlying_bids", message=message, count=count)] if count else []

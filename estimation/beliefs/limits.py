@@ -7,6 +7,17 @@ from estimation.numerics.intervals import interval_estimate, pointwise, uniform_
 from estimation.result import Estimate
 
 
+def out_of_sample(scores: FloatArray) -> FloatArray:
+    """Draws of a studentised statistic, as if each had been left out of its mean and variance.
+
+    The sample's statistic is left out of them, so with few draws a test would reject too often.
+    """
+    count = len(scores)
+    stretch = count / (count - 1)
+    rest = np.maximum(count - 1 - stretch * scores**2, 1e-9) / (count - 2)
+    return np.asarray(stretch * scores / np.sqrt(rest))
+
+
 def share_estimate(shares: FloatArray, confidence: float) -> Estimate:
     """A number that is not negative, with limits that stop at 0, and at 1 if it is below that."""
     estimate = interval_estimate(shares[0], shares[1:], confidence)

@@ -6,6 +6,7 @@ from scipy.integrate import cumulative_trapezoid
 from estimation.arrays import FloatArray
 from estimation.beliefs.biased.bid_curves import BidCurves
 from estimation.beliefs.biased.inversion import MIDDLE, Inversion
+from estimation.beliefs.limits import out_of_sample
 from estimation.notices import Notice
 from estimation.numerics.intervals import p_value, standard_error
 from estimation.policy.revenue import RANKS
@@ -50,7 +51,7 @@ def correct_beliefs_test(curves: BidCurves, risk_aversion: float | None) -> Hypo
             steps = np.minimum(steps, 0)
         noise -= np.outer(steps, fall[0])
     statistic = float(np.max(np.abs(gaps[0]) / se))
-    chance = p_value(statistic, np.max(np.abs(noise) / se, axis=1))
+    chance = p_value(statistic, out_of_sample(np.max(np.abs(noise) / se, axis=1)))
     return HypothesisTest(null=null, statistic=statistic, p_value=chance)
 
 

@@ -102,6 +102,8 @@ def _risk_aversion(
     allowed = np.clip(implied, 0, MOST_RISK_AVERSION)
     limits = np.array(pointwise(lowest[0], lowest[1:], options.confidence))
     low, high = np.clip(-np.expm1(-limits), 0, MOST_RISK_AVERSION)
+    if low == high:  # the whole interval lies outside what the model allows
+        low = high = np.nan
     se = standard_error(lowest[1:]) * (1 - implied[0])
     estimate = Estimate(value=allowed[0], se=float(se), ci_low=low, ci_high=high)
     message = (

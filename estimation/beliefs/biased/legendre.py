@@ -116,6 +116,7 @@ class SieveModel:
         return Prior(np.zeros(len(root)), root, np.full(len(root), -np.inf))
 
     def primitives(self, parameters: FloatArray) -> Primitives:
+        """`middle` is the level of the support's centre, and `width` the levels that it spans."""
         middle, width, stretch = parameters[:, :3].T[:, :, None]
         middle = self.centre + self.unit * middle
         width = 4 * self.unit * np.exp(np.clip(width, -8, 8))

@@ -29,8 +29,8 @@ def value_findings(lots: Homogenised, bounds: Bounds, confidence: float) -> Find
         )
     unbounded = np.isinf(bounds.most)
     message = (
-        f"{unbounded.sum():,} bids are so far ahead of their rivals' that the bid is the only "
-        f"bound; their `value_{'high' if lots.sign > 0 else 'low'}` is null."
+        f"Some bids ({unbounded.sum():,}) are so far ahead of their rivals' that the bid is the "
+        f"only bound; their `value_{'high' if lots.sign > 0 else 'low'}` is null."
     )
     rows = tuple(sample.bids["row"].filter(unbounded).sort().head(5))
     notice = Notice(code="unbounded_values", message=message, count=int(unbounded.sum()), rows=rows)

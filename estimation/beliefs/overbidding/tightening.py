@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from estimation import prose
 from estimation.arrays import FloatArray, IntArray
+from estimation.beliefs.limits import out_of_sample
 from estimation.notices import Notice
 from estimation.numerics.intervals import p_value, standard_error
 from estimation.prose import percent
@@ -91,5 +92,6 @@ def _excess(
     if not len(largest):
         return float(gap.max()), HypothesisTest(null=null)
     statistic = float(np.max(gap / se))
-    test = HypothesisTest(null=null, statistic=statistic, p_value=p_value(statistic, largest))
+    chance = p_value(statistic, out_of_sample(largest))
+    test = HypothesisTest(null=null, statistic=statistic, p_value=chance)
     return max(float(np.max(gap - np.median(largest) * se)), 0.0), test

@@ -7,7 +7,7 @@ from estimation import prose
 from estimation.arrays import FloatArray
 from estimation.beliefs.curves import at_ranks
 from estimation.beliefs.distribution import distribution_findings
-from estimation.beliefs.limits import with_limits
+from estimation.beliefs.limits import out_of_sample, with_limits
 from estimation.beliefs.volume.cells import MATCHED, Cells
 from estimation.beliefs.volume.fit import VolumeFit
 from estimation.notices import Notice
@@ -161,4 +161,5 @@ def _wald(contrasts: FloatArray, null: str) -> HypothesisTest:
         return HypothesisTest(null=null)
     rows = np.vstack([contrasts[0], contrasts[1:] - contrasts[1:].mean(axis=0)])
     squares = np.sum(rows @ np.linalg.pinv(np.cov(rows[1:].T)) * rows, axis=1)
-    return HypothesisTest(null=null, statistic=squares[0], p_value=p_value(squares[0], squares[1:]))
+    chance = p_value(squares[0], out_of_sample(np.sqrt(squares[1:])) ** 2)
+    return HypothesisTest(null=null, statistic=squares[0], p_value=chance)

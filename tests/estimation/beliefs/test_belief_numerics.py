@@ -8,6 +8,7 @@ from estimation.beliefs.biased.legendre import SieveModel
 from estimation.beliefs.curves import MASSES, NODES, flexible_quantiles
 from estimation.beliefs.distance import nudged
 from estimation.beliefs.levels import Scale
+from estimation.beliefs.limits import out_of_sample
 from estimation.beliefs.pricing import Bidding, payoffs
 from estimation.beliefs.shock.moments import Law, Moments, auction_moments
 from estimation.beliefs.volume.model import PRIOR, VolumeModel
@@ -98,3 +99,12 @@ def test_volume_model_solves_constant_relative_risk_aversion():
     prizes = np.array([0.25, 1, 4])
     np.testing.assert_allclose(model.relative_risk_aversion(rows, prizes), 0.5)
     np.testing.assert_allclose(model.utility(rows, prizes)[0], np.sqrt(prizes / 4))
+
+
+def test_out_of_sample_scores_leave_each_draw_out():
+    draws = np.random.default_rng(0).normal(size=20)
+    others = [np.delete(draws, j) for j in range(20)]
+    expected = [
+        (own - rest.mean()) / rest.std(ddof=1) for own, rest in zip(draws, others, strict=True)
+    ]
+    np.testing.assert_allclose(out_of_sample(stats.zscore(draws, ddof=1)), expected)
