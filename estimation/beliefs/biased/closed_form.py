@@ -1,5 +1,7 @@
 """The closed-form estimator, from bids to findings."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -26,6 +28,7 @@ from estimation.progress import Progress
 from estimation.prose import with_interval
 from estimation.result import Estimate, Findings
 
+_TOLERATED_CORRELATION = 0.2
 _DEPENDENT = (
     "Bids in one auction are correlated, which this estimator mistakes for wrong beliefs; the "
     "sieve allows for it."
@@ -46,11 +49,13 @@ def closed_form(sample: Sample, options: BiasedBeliefsOptions, progress: Progres
     inversion = invert(curves, generator(options, 1))
     given = None if options.risk_aversion == "estimate" else options.risk_aversion
     dependence = independence_findings(lots, options.confidence, warn=True)
+    correlation = dependence.estimates.get("bid_correlation", Estimate()).ci_low or 0
+    independent = correlation < _TOLERATED_CORRELATION
     notices = reserve_notices(lots) + curves.notices
     return (
         verdict(checks.correct_beliefs_test(curves, given), options.confidence)
         + (
-            _values_and_beliefs(lots, curves, inversion, options, progress)
+            _values_and_beliefs(lots, curves, inversion, independent, options, progress)
             if checks.bids_rise_with_competition(curves)
             else _not_identified(given)
         )
@@ -65,6 +70,7 @@ def _values_and_beliefs(
     lots: Homogenised,
     curves: BidCurves,
     inversion: Inversion,
+    independent: bool,
     options: BiasedBeliefsOptions,
     progress: Progress,
 ) -> Findings:
@@ -80,11 +86,20 @@ def _values_and_beliefs(
     estimates = {"median_markup": median_markup(markets, sign, confidence)}
     if reserve_binds(lots.sample):
         estimates["screening_probability"] = share_estimate(curves.ranks[:, 0], confidence)
+    pricing = pricing_findings(markets, lots, options, progress.within(0.85, 1))
+    fit = checks.fit_findings(curves, inversion)
+    if not independent or any(w.code == "values_vary_with_bidders" for w in fit.warnings):
+        pricing = replace(
+            pricing,
+            summary=["The model does not fit well enough to recommend a reserve."],
+            estimates=dict.fromkeys(pricing.estimates, Estimate()),
+            warnings=[w for w in pricing.warnings if w.code != "reserve_at_edge"],
+        )
     return (
         distribution_findings(values, curves.ranks, beliefs, sign, confidence)
         + risk
-        + pricing_findings(markets, lots, options, progress.within(0.85, 1))
-        + checks.fit_findings(curves, inversion)
+        + pricing
+        + fit
         + Findings(estimates=estimates, tables={"values": _each_bid(lots, markets)})
     )
 

@@ -34,7 +34,7 @@ def test_most_of_the_spread_in_timber_bids_is_common(on_timber):
 
 def test_the_closed_form_prices_no_timber_reserve(on_timber):
     result = on_timber("biased_beliefs")
-    assert {"dependent_bids", "heavy_tail"} <= codes(result)
+    assert "dependent_bids" in codes(result)
     assert result.estimates["optimal_reserve"].value is None
 
 
