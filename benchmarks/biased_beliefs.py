@@ -182,26 +182,32 @@ def sieve_rates(designs):
     return [row["main test"] for row in rows]
 
 
-def sieve_tests(replications=200):
-    """Uniform values and the lognormal shock."""
+def size_and_power(label, shock, replications):
     size, power = sieve_rates(
         {
-            "correct beliefs": (replications, 2000, "uniform", SHOCK, False),
-            "footnote 13": (replications, 2000, "optimistic", SHOCK, False),
+            f"correct beliefs{label}": (replications, 2000, "uniform", shock, False),
+            f"footnote 13{label}": (replications, 2000, "optimistic", shock, False),
         }
     )
-    target("sieve's size", size, at_most=0.08)
-    target("sieve's power", power, at_least=0.8)
+    target(f"sieve's size{label}", size, at_most=0.08)
+    target(f"sieve's power{label}", power, at_least=0.8)
+
+
+def sieve_tests(replications=200):
+    """Uniform values and the lognormal shock."""
+    size_and_power("", SHOCK, replications)
+
+
+def sieve_tests_without_shock(replications=200):
+    """The design of footnote 13 as it stands."""
+    size_and_power(", no shock", stats.uniform(1, 1e-9), replications)
 
 
 def sieve_variants(replications=40):
-    none = stats.uniform(1, 1e-9)
     sieve_rates(
         {
             "correct, better lots with 5": (replications, 2000, "uniform", BETTER_LOTS, False),
             "correct, 1,000 auctions": (replications, 500, "uniform", SHOCK, False),
-            "correct, no shock": (replications, 2000, "uniform", none, False),
-            "footnote 13, no shock": (replications // 2, 2000, "optimistic", none, False),
             "footnote 13, same_shock": (replications // 2, 2000, "optimistic", SHOCK, True),
         }
     )
@@ -231,5 +237,6 @@ if __name__ == "__main__":
         extensions=extensions,
         sieve=sieve,
         sieve_tests=sieve_tests,
+        sieve_tests_without_shock=sieve_tests_without_shock,
         sieve_variants=sieve_variants,
     )

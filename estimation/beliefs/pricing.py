@@ -23,13 +23,14 @@ from estimation.data.homogenise import Homogenised
 from estimation.notices import Notice
 from estimation.numerics.intervals import interval_estimate
 from estimation.options import PolicyOptions
+from estimation.policy.display import reserve_name, revenue_plot
 from estimation.policy.markup import markup
 from estimation.policy.outside_value import outside_value
 from estimation.policy.reserve import best_reserve, edge_notices
 from estimation.policy.revenue import RANKS, TRUSTED_RANK, has_heavy_tail
 from estimation.progress import Progress
 from estimation.prose import with_interval
-from estimation.result import Estimate, Findings, Plot, Series
+from estimation.result import Estimate, Findings
 
 _RESERVES = 191
 _LEAST_EXCLUDED = 0.0005
@@ -109,19 +110,9 @@ def pricing_findings(
         | with_limits("revenue", sign * payoff, confidence)
         | {"sale_probability": sold[0]}
     )
-    name, outcome = ("reserve price", "revenue") if sign > 0 else ("price ceiling", "outlay")
-    plot = Plot(
-        title=f"Expected {outcome} by {name}",
-        table="revenue",
-        x="reserve",
-        x_label=name.capitalize(),
-        y_label="Per auction",
-        series=(Series(label="Estimate", y="revenue", low="band_low", high="band_high"),),
-        marker="optimal_reserve",
-    )
     heavy = has_heavy_tail(np.sum([market.share * market.values[0] for market in markets], axis=0))
     return _best(reserves, payoff, heavy, sign, confidence) + Findings(
-        tables={"revenue": table.sort("reserve")}, warnings=assumed, plots=[plot]
+        tables={"revenue": table.sort("reserve")}, warnings=assumed, plots=[revenue_plot(sign)]
     )
 
 
@@ -129,7 +120,7 @@ def _best(
     reserves: FloatArray, payoff: FloatArray, heavy: bool, sign: int, confidence: float
 ) -> Findings:
     """The peak of the payoff, unless a tail that equilibrium rules out puts it among the last."""
-    name = "reserve price" if sign > 0 else "price ceiling"
+    name = reserve_name(sign)
     best = best_reserve(reserves, payoff, sign, confidence)
     peak = int(np.argmax(sign * reserves == best.value))
     message = (

@@ -15,6 +15,7 @@ from estimation.english.grid import Grid
 from estimation.english.ranges import Range
 from estimation.english.shares import LEVELS
 from estimation.notices import Notice
+from estimation.policy.display import reserve_name
 from estimation.prose import amount, with_interval
 from estimation.result import Estimate, Findings, Plot, Series
 
@@ -98,10 +99,6 @@ def bounded(bounds: Range, limits: Range) -> Estimate:
         ci_low=float(limits.low),
         ci_high=float(limits.high),
     )
-
-
-def reserve_name(sign: int) -> str:
-    return "reserve price" if sign > 0 else "price ceiling"
 
 
 def gain_sentence(gain: Estimate, sign: int, confidence: float) -> str:

@@ -19,6 +19,7 @@ from estimation.numerics.intervals import (
     standard_error,
     uniform_band,
 )
+from estimation.policy.display import revenue_plot
 from estimation.policy.revenue import (
     RANKS,
     TRUSTED_RANK,
@@ -29,7 +30,7 @@ from estimation.policy.revenue import (
     outcomes,
 )
 from estimation.prose import amount, with_interval
-from estimation.result import Estimate, Findings, HypothesisTest, Plot, Series
+from estimation.result import Estimate, Findings, HypothesisTest
 
 _RESERVES = 191
 _REFINED = 101
@@ -62,22 +63,13 @@ def reserve_findings(
         else f"No {price} that turns more bidders away is estimated to pay: the best is "
         f"{with_interval(reserve, confidence)}."
     )
-    plot = Plot(
-        title=f"Expected {'revenue' if sign > 0 else 'outlay'} by {price}",
-        table="revenue",
-        x="reserve",
-        x_label=price.capitalize(),
-        y_label="Per auction",
-        series=(Series(label="Estimate", y="revenue", low="band_low", high="band_high"),),
-        marker="optimal_reserve",
-    )
     return Findings(
         summary=[summary],
         estimates={"optimal_reserve": reserve, "revenue_gain": gain},
         tests={"no_gain_from_reserve": _no_gain_test(gains, price)},
         tables={"revenue": _table(reserves, curves, sign, confidence)},
         warnings=edge_notices(reserves, curves.payoff, sign) + _tail_notices(markets, sign),
-        plots=[plot],
+        plots=[revenue_plot(sign)],
     )
 
 

@@ -37,9 +37,9 @@ def english_auctions(
 ) -> pl.DataFrame:
     """Open outcry, with `auctions` auctions for each number of bidders.
 
-    Bidding opens at the reserve, or else at the worst value drawn. In each round one of the bidders who
-    can afford to, at random, raises the price by `increment`; with `jump_probability` it goes a
-    uniform share of the further way to its value, in whole increments.
+    Bidding opens at the reserve, or else at the worst value drawn. In each round one of the
+    bidders who can afford to, at random, raises the price by `increment`; with `jump_probability`
+    it goes a uniform share of the further way to its value, in whole increments.
 
     The columns are auction, n_bidders, bidder, value and bid, and reserve if there is one. A row
     holds a bidder's last bid, or with `history` one of its bids; it is null if it never bid.

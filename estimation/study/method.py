@@ -18,6 +18,7 @@ from estimation.data.homogenise import Homogenised, homogenise
 from estimation.data.sample import Sample
 from estimation.errors import InputError
 from estimation.method import Method
+from estimation.policy.display import reserve_name
 from estimation.policy.outside_value import outside_value
 from estimation.progress import Progress
 from estimation.result import Estimate, Findings
@@ -65,9 +66,8 @@ def estimate(models: Models, sample: Sample, options: StudyOptions, progress: Pr
     if obstacle is None:
         answer = recommend(runs, prospects, lots, options.confidence)
     else:
-        name = "reserve price" if lots.sign > 0 else "price ceiling"
         answer = Findings(
-            summary=[f"No {name} is recommended.", obstacle],
+            summary=[f"No {reserve_name(lots.sign)} is recommended.", obstacle],
             estimates=dict.fromkeys(ESTIMATES, Estimate()),
         )
     if options.lots:

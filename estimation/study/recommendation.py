@@ -7,8 +7,9 @@ import polars as pl
 from scipy.special import ndtri
 
 from estimation.data.homogenise import Homogenised
+from estimation.policy.display import revenue_plot
 from estimation.prose import amount, percent, with_interval
-from estimation.result import Estimate, Findings, Plot, Series
+from estimation.result import Estimate, Findings, Series
 from estimation.study.competition import extra_bidder_gain
 from estimation.study.regret import Prospect, least_regret
 from estimation.study.runs import Run
@@ -134,20 +135,16 @@ def _curves(prospects: Sequence[Prospect], reserve: float, sign: int) -> Finding
         parts.append(
             pl.DataFrame({"method": prospect.method, "reserve": sign * reserves} | columns)
         )
-    name, outcome = ("reserve price", "revenue") if sign > 0 else ("price ceiling", "outlay")
     series = (
         Series(label="Bounds", low="revenue_low", high="revenue_high")
         if prospects[0].bounded
         else Series(label=prospects[0].method, y="revenue")
     )
-    plot = Plot(
-        title=f"Expected {outcome} by {name}, under each surviving model",
-        table="revenue",
-        x="reserve",
-        x_label=name.capitalize(),
-        y_label="Per auction",
+    plot = revenue_plot(
+        sign,
+        marker="recommended_reserve",
+        qualifier=", under each surviving model",
         series=(series,),
         group="method",
-        marker="recommended_reserve",
     )
     return Findings(tables={"revenue": pl.concat(parts).sort("method", "reserve")}, plots=[plot])

@@ -6,13 +6,14 @@ import polars as pl
 from estimation.english import payoff
 from estimation.english.correlated.outcomes import Market, Outcomes
 from estimation.english.ranges import Range
+from estimation.policy.display import reserve_name
 from estimation.prose import amount, with_interval
 from estimation.result import Findings, Plot, Series
 
 
 def reserve_findings(market: Market, outcomes: Outcomes, confidence: float) -> Findings:
     auctions, grid = market.ranked.tally.auctions, market.grid
-    sign, name = auctions.sign, payoff.reserve_name(auctions.sign)
+    sign, name = auctions.sign, reserve_name(auctions.sign)
     among = payoff.candidates(grid, market.seller_value)
     kept = payoff.unbeaten(outcomes.profit, among)
     if not market.exogenous:

@@ -11,6 +11,7 @@ from estimation.english.pointwise.intersection import ValueBounds
 from estimation.english.ranges import Range
 from estimation.english.shares import order_cdf
 from estimation.notices import Notice
+from estimation.policy.display import reserve_name
 from estimation.prose import percent, with_interval
 from estimation.result import Estimate, Findings, Plot, Series
 
@@ -79,7 +80,7 @@ def profit_findings(
     findings += payoff.reserve_findings(grid, among, kept, plausible, sign)
     reserve = findings.estimates["optimal_reserve"]
     found = with_interval(payoff.as_point(reserve), confidence)
-    sentence = f"The best {payoff.reserve_name(sign)} is {found}."
+    sentence = f"The best {reserve_name(sign)} is {found}."
     reserve = payoff.as_point(reserve) if auctions.button else reserve
     return findings + Findings(summary=[sentence], estimates={"optimal_reserve": reserve})
 

@@ -21,10 +21,11 @@ from estimation.arrays import FloatArray
 from estimation.first_price.affiliated.inversion import AffiliatedMarket
 from estimation.notices import Notice
 from estimation.numerics.intervals import interval_estimate, pointwise, uniform_band
+from estimation.policy.display import revenue_plot
 from estimation.policy.reserve import best_reserve, candidate_reserves, edge_notices
 from estimation.policy.revenue import RANKS, Market
 from estimation.prose import with_interval
-from estimation.result import Estimate, Findings, Plot, Series
+from estimation.result import Estimate, Findings, Plot
 
 _TAIL_RANK, _MOST_IN_TAIL = 0.99, 0.25
 _NAMES = {
@@ -144,16 +145,8 @@ def _summary(
 
 
 def _plot(table: str, name: str, sign: int) -> Plot:
-    price, outcome = ("reserve price", "revenue") if sign > 0 else ("price ceiling", "outlay")
-    return Plot(
-        title=f"{name.replace('_', '-').capitalize()} auction: expected {outcome} by {price}",
-        table=table,
-        x="reserve",
-        x_label=price.capitalize(),
-        y_label="Per auction",
-        series=(Series(label="Estimate", y="revenue", low="band_low", high="band_high"),),
-        marker=_NAMES[name][0],
-    )
+    qualifier = f", in a {name.replace('_', '-')} auction"
+    return revenue_plot(sign, table=table, marker=_NAMES[name][0], qualifier=qualifier)
 
 
 def _heavy_tail(markets: Sequence[AffiliatedMarket], sign: int) -> list[Notice]:
