@@ -2,8 +2,8 @@
 
 from bidlens import example_path
 
-LONG_METHOD = "independent_values"
-SEVERAL_SECONDS, ENDLESS = 1_500, 20_000
+LONG_METHOD = "overbidding_bounds"
+SEVERAL_SECONDS, ENDLESS = 900, 20_000
 
 
 def long_job_data():
