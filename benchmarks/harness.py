@@ -1,6 +1,7 @@
 """What the benchmarks share: their command line, seeds, clocks and verdicts."""
 
 import argparse
+import inspect
 import resource
 import sys
 import time
@@ -26,8 +27,7 @@ def main(description, **parts):
         if name not in parts:
             parser.error(f"there is no part {name!r}")
         print(f"\n## {name}\n", flush=True)
-        code = parts[name].__code__
-        takes_it = "replications" in code.co_varnames[: code.co_argcount]
+        takes_it = "replications" in inspect.signature(parts[name]).parameters
         given = arguments.replications and takes_it
         parts[name](**({"replications": arguments.replications} if given else {}))
     sys.exit(1 if _missed else 0)

@@ -120,21 +120,17 @@ def one_design(name, replications):
     return {"design": name} | pl.DataFrame(rows).fill_nan(None).mean().row(0, named=True)
 
 
-def decisions(replications=100):
+def decisions(name, replications=100):
     """Profit is net of the seller's value, as a share of that at the true best reserve."""
-    for name in DESIGNS:
-        row = one_design(name, replications)
-        table([row])
-        target(f"{row['design']}: true model survives", row["true model survives"], at_least=0.9)
-        for seller_value in SELLER_VALUES:
-            share, label = (
-                row[f"study, {seller_value}"],
-                f"{row['design']}, seller value {seller_value}",
-            )
-            target(f"{label}: share of the best profit", share, at_least=0.98)
-            if row["design"] in ("affiliated", "heterogeneous", "correlated English"):
-                lead = share - row[f"independence, {seller_value}"]
-                target(f"{label}: lead over independence", lead, at_least=1e-9)
+    row = one_design(name, replications)
+    table([row])
+    target("true model survives", row["true model survives"], at_least=0.9)
+    for seller_value in SELLER_VALUES:
+        share, label = row[f"study, {seller_value}"], f"seller value {seller_value}"
+        target(f"{label}: share of the best profit", share, at_least=0.98)
+        if name in ("affiliated", "heterogeneous", "correlated English"):
+            lead = share - row[f"independence, {seller_value}"]
+            target(f"{label}: lead over independence", lead, at_least=1e-9)
 
 
 def timber():
@@ -154,4 +150,8 @@ def timber():
 
 
 if __name__ == "__main__":
-    main(__doc__, timber=timber, decisions=decisions)
+    main(
+        __doc__,
+        timber=timber,
+        **{name.replace(" ", "_").lower(): partial(decisions, name) for name in DESIGNS},
+    )

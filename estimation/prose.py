@@ -9,7 +9,7 @@ from estimation.result import Estimate
 def amount(number: float) -> str:
     """Four significant digits, without an exponent at everyday sizes."""
     if not math.isfinite(number) or not 1e3 <= abs(number) < 1e15:
-        return f"{number:.4g}"
+        return f"{number + 0.0:.4g}"
     return f"{round(number, 3 - math.floor(math.log10(abs(number)))):,.0f}"
 
 

@@ -23,7 +23,8 @@ _CHECKS = {
     "same_values": ("value_disagreement", 0.02, "values differ with the number of bidders"),
     "private_values": ("winners_curse", 0.03, "bidders grow cautious as rivals increase"),
     "correct_beliefs": ("belief_gap", 0.03, "bids respond to competition as under wrong beliefs"),
-    "common_shock": ("misfit", 0.05, "one shock to the lot does not explain how bids co-move"),
+    # Wider than the rest, since its rival, affiliation, faces no test of fit at all.
+    "common_shock": ("misfit", 0.1, "one shock to the lot does not explain how bids co-move"),
     "functional_form": ("misfit", 0.05, "prices are not distributed as the family says"),
     "independent_values": (
         "independence_violation",

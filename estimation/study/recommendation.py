@@ -45,7 +45,7 @@ def recommend(
     )
     estimates = dict(zip(ESTIMATES, found, strict=True))
     summary = _summary(estimates, sign, confidence, bounded=prospects[0].bounded)
-    return Findings(summary=summary, estimates=estimates) + _curves(prospects, reserve, sign)
+    return Findings(summary=summary, estimates=estimates) + _curves(runs, prospects, reserve, sign)
 
 
 def own_estimate(run: Run, name: str) -> Estimate:
@@ -106,7 +106,9 @@ def _summary(
         f"{with_interval(risk, confidence, percent)} of lots {idle}.",
     ]
     least = gain.bound_low if gain.ci_low is None else gain.ci_low
-    if least is not None and least <= 0:
+    if not any((gain.value, gain.bound_low, gain.bound_high)):
+        sentences[1] = f"The data do not show that any stricter {name} would pay."
+    elif least is not None and least <= 0:
         sentences.append("The data cannot show that it pays.")
     if bidder != Estimate():
         sentences.append(f"One more bidder would {adds} {with_interval(bidder, confidence)}.")
@@ -121,30 +123,36 @@ def _summary(
     return sentences
 
 
-def _curves(prospects: Sequence[Prospect], reserve: float, sign: int) -> Findings:
+def _curves(
+    runs: Sequence[Run], prospects: Sequence[Prospect], reserve: float, sign: int
+) -> Findings:
     """Shown until the likeliest model leaves two lots in three unsold."""
     likeliest = max(p.reserves[np.argmax(np.append(p.sold[1, :-1], 0) < 1 / 3)] for p in prospects)
     last = max(min(likeliest, *(p.reserves[-1] for p in prospects)), reserve)
     reserves = np.linspace(min(reserve, *(p.reserves[0] for p in prospects)), last, _SHOWN)
     parts = []
-    for prospect in prospects:
+    for run, prospect in zip(runs, prospects, strict=True):
         low, high = (sign * prospect.payoff_at(reserves))[::sign]
         blank = np.full(_SHOWN, np.nan)
         rows = (blank, low, high) if prospect.bounded else (low, blank, blank)
         columns = dict(zip(("revenue", "revenue_low", "revenue_high"), rows, strict=True))
+        own = run.findings.tables["revenue"]
+        for end in ("band_low", "band_high"):
+            band = own[end].to_numpy() if end in own.columns else np.full(own.height, np.nan)
+            columns[end] = np.interp(sign * reserves, own["reserve"], band, np.nan, np.nan)
         parts.append(
             pl.DataFrame({"method": prospect.method, "reserve": sign * reserves} | columns)
         )
-    series = (
-        Series(label="Bounds", low="revenue_low", high="revenue_high")
-        if prospects[0].bounded
-        else Series(label=prospects[0].method, y="revenue")
-    )
+    band = {"low": "band_low", "high": "band_high"}
+    series: tuple[Series, ...] = (Series(label=prospects[0].method, y="revenue", **band),)
+    if prospects[0].bounded:
+        bounds = Series(label="Bounds", low="revenue_low", high="revenue_high")
+        series = (Series(label="With sampling error", **band), bounds)
     plot = revenue_plot(
         sign,
         marker="recommended_reserve",
         qualifier=", under each surviving model",
-        series=(series,),
+        series=series,
         group="method",
     )
     return Findings(tables={"revenue": pl.concat(parts).sort("method", "reserve")}, plots=[plot])

@@ -95,7 +95,7 @@ class Prospect:
             np.array([reserve]),
             np.array([self.span()[0] if self.bounded else self.reserves[0]]),
         )
-        return -self.advantage(base, chosen).item(), self.advantage(chosen, base).item()
+        return 0.0 - self.advantage(base, chosen).item(), self.advantage(chosen, base).item()
 
 
 def least_regret(prospects: Sequence[Prospect]) -> tuple[float, float]:

@@ -28,7 +28,7 @@ _IN_WORDS = {
     "correlated_bounds": "correlated values",
 }
 # These are weighed in the verdicts, or are about a model's own best reserve.
-_SETTLED = {"dependent_bids", "values_differ", "not_monotone", "poor_fit", "reserve_at_edge"}
+_SETTLED = {"dependent_bids", "values_differ", "not_monotone", "reserve_at_edge"}
 _MODELS = {"method": pl.String, "verdict": pl.String, "reason": pl.String, "priced": pl.Boolean}
 
 

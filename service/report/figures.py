@@ -10,6 +10,7 @@ import matplotlib as mpl
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
@@ -64,7 +65,9 @@ def draw(plot: Plot, table: pl.DataFrame, marker: Estimate | None) -> tuple[byte
 def _groups(plot: Plot, table: pl.DataFrame) -> dict[str, pl.DataFrame]:
     if plot.group is None:
         return {"": table}
-    parts = table.sort(plot.group, maintain_order=True).partition_by(plot.group, as_dict=True)
+    numeric = table[plot.group].dtype.is_numeric()
+    ordered = table.sort(plot.group, maintain_order=True) if numeric else table
+    parts = ordered.partition_by(plot.group, as_dict=True)
     unit = plot.group.replace("_", " ").removeprefix("n ")
     counted = plot.group.startswith("n_")
 
@@ -72,6 +75,8 @@ def _groups(plot: Plot, table: pl.DataFrame) -> dict[str, pl.DataFrame]:
         if value is None:
             return "All"
         text = "".join(char for char in str(value)[:40] if char.isprintable())
+        if plot.group == "method":
+            return text
         return f"{text} {unit}" if counted else f"{unit.capitalize()} {text}"
 
     return {label(value): part for (value,), part in parts.items()}
@@ -129,7 +134,7 @@ def _layer(axes: Axes, plot: Plot, series: Series, rows: pl.DataFrame, colour: A
         label = "_"
     if np.isnan(low).all() and np.isnan(high).all():
         return
-    if plot.style == "points":
+    if plot.style == "points" or rows.height == 1:
         axes.vlines(x, low, high, color=colour, alpha=0.6, label=label)
         return
     for edge in (low, high) if series.y is None or np.isnan(low + high).all() else ():
@@ -151,21 +156,27 @@ def _finish(axes: Axes, plot: Plot, table: pl.DataFrame, marker: Estimate | None
                 axes.axvspan(low, high, color="#333333", alpha=0.08, linewidth=0, label=label)
                 break
         axes.set_xlim(limits)
-    if _has_long_tail(plot, table):
+    if _has_long_tail(table, [name for s in plot.series if (name := s.y or s.high)]):
         axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.yaxis.set_minor_locator(NullLocator())
+        _label_logarithms(axes.yaxis)
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     if table[plot.x].dtype.is_numeric():
         axes.xaxis.set_major_locator(
             MaxNLocator("auto", integer=table[plot.x].dtype.is_integer(), steps=[1, 2, 5, 10])
         )
+        if plot.marker is None and _has_long_tail(table, [plot.x]):
+            axes.set_xscale("log")
+            _label_logarithms(axes.xaxis)
         axes.xaxis.set_major_formatter(FuncFormatter(_tick))
 
 
-def _has_long_tail(plot: Plot, table: pl.DataFrame) -> bool:
-    """Whether a few high values would flatten the rest of a positive curve."""
-    names = [name for series in plot.series for name in (series.y or series.high,) if name]
+def _label_logarithms(axis: Axis) -> None:
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_minor_locator(NullLocator())
+
+
+def _has_long_tail(table: pl.DataFrame, names: list[str]) -> bool:
+    """Whether a few high values would squeeze the rest of these positive columns together."""
     values = table.select(pl.col(set(names)).cast(pl.Float64)).to_numpy().ravel()
     values = values[np.isfinite(values)]
     if not len(values) or values.min() <= 0:

@@ -67,7 +67,7 @@ def _cell(value: Any) -> str:
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return amount(value) if isinstance(value, float) else str(value)
+    return amount(value * (abs(value) > 1e-30)) if isinstance(value, float) else str(value)
 
 
 def _request(result: ResultHead, description: Description) -> str:

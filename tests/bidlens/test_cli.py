@@ -33,7 +33,7 @@ def test_simulated_bids_are_the_exact_equilibrium(bids):
 
 
 def test_simulate_takes_each_models_own_flags():
-    printed = run("simulate", "--model", "english", "--auctions", 2, "--increment", 0.25).output
+    printed = run("simulate", "--model", "english", "--reserve", 0, "--increment", 0.25).output
     assert set(pl.read_csv(printed.encode())["bid"].drop_nulls() % 0.25) == {0}
     assert (
         "Did you mean 'correlation'" in run("simulate", "--model=english", "--corelation=1").output
