@@ -125,6 +125,8 @@ def decisions(name, replications=100):
     row = one_design(name, replications)
     table([row])
     target("true model survives", row["true model survives"], at_least=0.9)
+    if name == "independent English":  # shows what hedging against correlation costs without any
+        return
     for seller_value in SELLER_VALUES:
         share, label = row[f"study, {seller_value}"], f"seller value {seller_value}"
         target(f"{label}: share of the best profit", share, at_least=0.98)

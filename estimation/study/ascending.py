@@ -1,7 +1,11 @@
 """The review of English and second-price auctions."""
 
+from dataclasses import replace
+
 from estimation.study.evidence import Review, Verdict, check, judge, sentence
 from estimation.study.runs import Bench, Run
+
+_MISCOUNTED = ("n_bidders_understated", "opening_price_screens")
 
 
 def review_ascending(bench: Bench) -> Review:
@@ -14,6 +18,10 @@ def review_ascending(bench: Bench) -> Review:
     if plain.priced and bounds.warning("bounds_cross"):
         reason = "Its bounds cross: no one distribution of independent values fits the bids."
         plain = Verdict(bounds, "rejected", reason)
+
+    if plain.ruling == "rejected" and bounds.warning(*_MISCOUNTED):
+        aside = " Bidders who were kept out or came late are not counted, which can cause this."
+        plain = replace(plain, reason=plain.reason + aside)
 
     fits = "It allows correlated values, and nothing shows that better lots draw more bidders."
     correlated = judge(bench.run("correlated_bounds", 0.5, 0.8), [exogenous], fits)

@@ -138,8 +138,8 @@ def _curves(
         columns = dict(zip(("revenue", "revenue_low", "revenue_high"), rows, strict=True))
         own = run.findings.tables["revenue"]
         for end in ("band_low", "band_high"):
-            band = own[end].to_numpy() if end in own.columns else np.full(own.height, np.nan)
-            columns[end] = np.interp(sign * reserves, own["reserve"], band, np.nan, np.nan)
+            edge = own[end].to_numpy() if end in own.columns else np.full(own.height, np.nan)
+            columns[end] = np.interp(sign * reserves, own["reserve"], edge, np.nan, np.nan)
         parts.append(
             pl.DataFrame({"method": prospect.method, "reserve": sign * reserves} | columns)
         )

@@ -52,7 +52,7 @@ def draw(plot: Plot, table: pl.DataFrame, marker: Estimate | None) -> tuple[byte
         for axes in panels:
             _finish(axes, plot, table, marker)
         handles, labels = panels[0].get_legend_handles_labels()
-        columns = 2 if max(map(len, labels), default=0) > 28 else 4
+        columns = 2 if sum(sorted(map(len, labels))[-4:]) > 80 else 4
         if handles:
             figure.legend(handles, labels, loc="outside upper center", ncols=columns, fontsize=8.5)
         figure.supxlabel(plot.x_label, fontsize=9.5)
@@ -156,7 +156,7 @@ def _finish(axes: Axes, plot: Plot, table: pl.DataFrame, marker: Estimate | None
                 axes.axvspan(low, high, color="#333333", alpha=0.08, linewidth=0, label=label)
                 break
         axes.set_xlim(limits)
-    if _has_long_tail(table, [name for s in plot.series if (name := s.y or s.high)]):
+    if _has_long_tail(table, [column for s in plot.series if (column := s.y or s.high)]):
         axes.set_yscale("log")
         _label_logarithms(axes.yaxis)
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))
