@@ -15,7 +15,7 @@ from benchmarks.uploads import bids
 from bidlens import Client
 from estimation.simulation import first_price_auctions
 from tests.processes import await_ready, bidlens, eventually, free_port, redis_server, serving
-from tests.workloads import LONG_METHOD, long_job_data, long_job_options
+from tests.workloads import ENDLESS, LONG_METHOD, long_job_data, long_job_options
 
 POLLERS, POLL_PAUSE, POLL_SECONDS = 50, 0.1, 15
 
@@ -51,7 +51,7 @@ def polling():
     body = bids(1_000_000).write_csv().encode()
     with service() as client, ThreadPoolExecutor(1) as pool:
         dataset = client.upload(long_job_data())
-        job = client.submit(dataset["id"], LONG_METHOD, **long_job_options(20_000))
+        job = client.submit(dataset["id"], LONG_METHOD, **long_job_options(ENDLESS))
         end = time.monotonic() + POLL_SECONDS
 
         def upload():
@@ -85,6 +85,27 @@ def overhead(replications=100):
             added.append(1000 * (time.perf_counter() - started - result.provenance.seconds))
     print(f"95th percentile {np.quantile(added, 0.95):.1f} ms")
     target("median ms added", np.median(added), at_most=50)
+
+
+def cancelling(replications=5):
+    """From the request to cancel until the only process has started a job that waited for it."""
+    with service(workers=1) as client:
+        long = client.upload(long_job_data())["id"]
+        seconds = []
+        for _ in range(replications):
+            first, second = (
+                client.submit(long, LONG_METHOD, **long_job_options(ENDLESS))["id"]
+                for _ in range(2)
+            )
+            eventually(lambda first=first: client.job(first)["progress"] > 0.06)
+            eventually(lambda second=second: client.job(second)["status"] == "queued")
+            started = time.perf_counter()
+            client.cancel(first)
+            eventually(lambda second=second: client.job(second)["status"] == "running")
+            seconds.append(time.perf_counter() - started)
+            client.cancel(second)
+            time.sleep(1)
+    target("longest seconds", max(seconds), at_most=5)
 
 
 def throughput(replications=400):
@@ -132,4 +153,11 @@ def scaling(replications=10_000):
 
 
 if __name__ == "__main__":
-    main(__doc__, polling=polling, overhead=overhead, throughput=throughput, scaling=scaling)
+    main(
+        __doc__,
+        polling=polling,
+        overhead=overhead,
+        cancelling=cancelling,
+        throughput=throughput,
+        scaling=scaling,
+    )
