@@ -92,16 +92,19 @@ def _processes(asked: int | None) -> int:
 
 def _run_example(url: str, settings: Settings) -> None:
     from bidlens.client import Client, ServiceError
-    from estimation.example import EXAMPLE_COVARIATES, EXAMPLE_METHOD, example_path
+    from estimation.example import EXAMPLE_METHOD, EXAMPLE_OPTIONS, example_path
 
-    say("Sending the example: US Forest Service timber sales of 1987 and 1988.")
+    say(
+        "Sending the example: US Forest Service timber sales of 1987 and 1988. An unsold average "
+        f"tract is taken to be worth {EXAMPLE_OPTIONS['seller_value']:,} to the seller."
+    )
     try:
         with (
             Client(url, api_key=next(iter(settings.api_keys), None)) as client,
             progress_bar() as bar,
         ):
             result = client.estimate(
-                example_path(), EXAMPLE_METHOD, covariates=EXAMPLE_COVARIATES, progress=bar
+                example_path(), EXAMPLE_METHOD, progress=bar, **EXAMPLE_OPTIONS
             )
     except ServiceError as error:
         say(f"The example failed: {error}")

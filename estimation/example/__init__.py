@@ -1,9 +1,14 @@
 """The timber auctions that ship with the package."""
 
 from pathlib import Path
+from typing import Any
 
 EXAMPLE_METHOD = "study"
-EXAMPLE_COVARIATES = ("log(appraisal)", "log(volume)", "log(hhi)", "C(year)", "C(forest)")
+# The seller's value is an illustration: about two thirds of the average tract's appraisal.
+EXAMPLE_OPTIONS: dict[str, Any] = {
+    "covariates": ["log(appraisal)", "log(volume)", "C(year)"],
+    "seller_value": 2_000_000,
+}
 
 
 def example_path() -> Path:

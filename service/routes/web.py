@@ -1,11 +1,12 @@
 """The web page, and the example that it offers."""
 
 from pathlib import Path
+from typing import Any
 
 from fastapi import APIRouter
 from fastapi.responses import FileResponse
 
-from estimation.example import EXAMPLE_COVARIATES, example_path
+from estimation.example import EXAMPLE_OPTIONS, example_path
 
 router = APIRouter(include_in_schema=False)
 
@@ -27,5 +28,5 @@ async def example() -> FileResponse:
 
 
 @router.get("/example.json")
-async def example_options() -> dict[str, tuple[str, ...]]:
-    return {"covariates": EXAMPLE_COVARIATES}
+async def example_options() -> dict[str, Any]:
+    return EXAMPLE_OPTIONS

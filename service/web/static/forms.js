@@ -21,14 +21,14 @@ function choicesOf(schema) {
 export function field(name, schema, { value = "", hint, suggestions } = {}) {
   const choices = choicesOf(schema);
   const usual = hint ?? schema.default ?? "";
-  const isObject = typesOf(schema).includes("object");
+  const isObject = typesOf(schema).includes("object") || schema.items?.type === "object";
   const control = choices
     ? element("select", {}, ...[...(schema.default == null ? [""] : []), ...choices].map(
         (choice) => new Option(choice === "" ? `default ${usual}`.trim() : choice, choice)))
     : element("input", { placeholder: isObject ? "JSON" : String(usual), autocomplete: "off" });
   Object.assign(control, { name, schema, value: value || (choices ? schema.default ?? "" : "") });
   const help = (schema.description ?? "").replaceAll("`", "")
-    + (typesOf(schema).includes("array") ? " Separate several with commas, or write JSON." : "");
+    + (typesOf(schema).includes("array") && !isObject ? " Separate several with commas, or write JSON." : "");
   const label = element("label", {}, words(name), control, element("span", { className: "help" }, help));
   if (suggestions && !choices) {
     const list = element("datalist", { id: `${name}-${Math.random()}` }, ...suggestions.map((s) => new Option(s, s)));

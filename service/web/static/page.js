@@ -8,6 +8,7 @@ const $ = (id) => document.getElementById(id);
 const STEPS = ["file-step", "columns-step", "method-step", "job-step"];
 const KINDS = ["mechanism", "side", "observed", "layout"];
 const ROLES = ["auction", "bid", "bidder", "n_bidders", "reserve"];
+const ASCENDING = ["increment", "bidding", "opening_limit"];
 const TUNING = ["heterogeneity", "reference", "where", "confidence", "replications", "seed"];
 const state = { methods: [], fields: {}, options: {}, preview: null, file: null, dataset: null };
 
@@ -98,13 +99,15 @@ async function store() {
 
 function showOptions() {
   const method = state.methods.find(({ name }) => name === $("method").value);
-  const otherSide = state.dataset.description.side === "sale" ? "buyer_value" : "seller_value";
+  const { side, mechanism } = state.dataset.description;
+  const irrelevant = [side === "sale" ? "buyer_value" : "seller_value"];
+  if (["first_price", "dutch"].includes(mechanism)) irrelevant.push(...ASCENDING);
   const columns = Object.keys(state.dataset.columns);
   $("purpose").textContent = method.purpose;
   $("options").replaceChildren();
   $("more-options").replaceChildren();
   for (const [name, schema] of Object.entries(method.options_schema.properties)) {
-    if (name === otherSide) continue;
+    if (irrelevant.includes(name)) continue;
     const suggestions = /column/i.test(schema.description) && schema.type !== "object" ? columns : undefined;
     const value = name in state.options ? String(state.options[name]) : "";
     $(TUNING.includes(name) ? "more-options" : "options").append(field(name, schema, { value, suggestions }));
