@@ -72,6 +72,13 @@ DESIGNS = {
 }
 
 
+def best_reserve(paid):
+    """The top of a cubic through the simulated curve, which is too flat for its grid to place."""
+    near = slice(max(paid.argmax() - 3, 0), paid.argmax() + 4)
+    fine, curve = np.polynomial.Polynomial.fit(RESERVES[near], paid[near], 3).linspace(301)
+    return fine[curve.argmax()]
+
+
 def reserve_under_independence(bids, fields, options, seller_value):
     """English bounds that cross give no reserve, so they get the prices alone, which rarely do."""
     method = "english_bounds" if fields else "independent_values"
@@ -106,7 +113,7 @@ def one_design(name, replications):
             row |= {f"study, {seller_value}": shares[0], f"independence, {seller_value}": shares[1]}
         gain = np.interp(chosen[0], RESERVES, paid) - paid[0]
         for label, true in (
-            ("recommended_reserve", RESERVES[paid.argmax()]),
+            ("recommended_reserve", best_reserve(paid)),
             ("revenue_gain", gain),
         ):
             found = result.estimates[label]
