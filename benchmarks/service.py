@@ -122,7 +122,7 @@ def throughput(replications=400):
     table([{"jobs a second": rate, "ms of computing each": 1000 * np.median(computing)}])
 
 
-def scaling(replications=10_000):
+def scaling(replications=7_000):
     """One long bootstrap on one worker and then on two, which share only Redis."""
     with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
         folder, port = Path(name), free_port()

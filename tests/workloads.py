@@ -3,7 +3,7 @@
 from bidlens import example_path
 
 LONG_METHOD = "overbidding_bounds"
-SEVERAL_SECONDS, ENDLESS = 900, 20_000
+SEVERAL_SECONDS, ENDLESS = 600, 20_000
 
 
 def long_job_data():

@@ -25,7 +25,7 @@ from workers.store.records import JobRecord, Run
 
 T = TypeVar("T")
 
-_REPORT_SECONDS = 0.1
+_REPORT_SECONDS = 0.2
 _RETRY_SECONDS = 0.25
 
 

@@ -9,7 +9,7 @@ import contextlib
 import io
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import count as counter
 
 import numpy as np
@@ -25,6 +25,7 @@ Blocks = Iterator[tuple[int, FloatArray]]
 _WORTH_SHARING_SECONDS = 2.0
 _MOST_BYTES_A_SECOND = 20e6
 _INVITE_SECONDS = 2.0
+_TURN_SECONDS = 0.4
 _KEPT_SECONDS = 86_400
 
 
@@ -44,36 +45,40 @@ class SharedBlocks:
         self._key = key("shared", *run)
 
     def open(self, stage: int, taken: int, count: int) -> None:
-        self._write({"format": FORMAT, f"{stage}:taken": taken, f"{stage}:count": count})
+        fields = {"format": FORMAT, f"{stage}:taken": taken, f"{stage}:count": count}
+        pipeline = self._redis.pipeline().hset(self._key, mapping=fields)
+        pipeline.expire(self._key, _KEPT_SECONDS).execute()
 
     def has_work(self, stage: int) -> bool:
         taken, count = self._redis.hmget(self._key, f"{stage}:taken", f"{stage}:count")
         return count is not None and int(taken) < int(count)
 
-    def take(self, stage: int) -> int:
-        pipeline = self._redis.pipeline().hincrby(self._key, f"{stage}:taken", 1)
-        return int(pipeline.expire(self._key, _KEPT_SECONDS).execute()[0]) - 1
+    def exchange(
+        self, stage: int, done: Mapping[int, FloatArray], each: float, count: int
+    ) -> range:
+        """Leave finished blocks, and take a turn's worth of new ones at `each` seconds a block.
 
-    def put(self, stage: int, index: int, block: FloatArray) -> None:
-        buffer = io.BytesIO()
-        np.save(buffer, block, allow_pickle=False)
-        self._write({f"{stage}:{index}": buffer.getvalue()})
+        Every write waits for the disk, so this is one. It also tells the API, for a moment, that
+        processes without a job of their own are busy.
+        """
+        wanted = max(int(_TURN_SECONDS / max(each, 1e-3)), 1)
+        pipeline = self._redis.pipeline().hincrby(self._key, f"{stage}:taken", wanted)
+        for index, block in done.items():
+            buffer = io.BytesIO()
+            np.save(buffer, block, allow_pickle=False)
+            pipeline.hset(self._key, f"{stage}:{index}", buffer.getvalue())
+        pipeline.expire(self._key, _KEPT_SECONDS).set(key("helping"), 1, ex=3)
+        end = int(pipeline.execute()[0])
+        return range(end - wanted, min(end, count))
 
-    def get(self, stage: int, indices: Iterable[int]) -> Blocks:
-        for index in indices:
-            if (stored := self._redis.hget(self._key, f"{stage}:{index}")) is not None:
-                yield index, np.load(io.BytesIO(stored), allow_pickle=False)
-
-    def signal_helping(self) -> None:
-        """For a moment, tell the API that processes without a job of their own are busy."""
-        self._redis.set(key("helping"), 1, ex=3)
+    def get(self, stage: int, indices: Sequence[int]) -> Blocks:
+        stored = self._redis.hmget(self._key, [f"{stage}:{i}" for i in indices]) if indices else []
+        for index, content in zip(indices, stored, strict=True):
+            if content is not None:
+                yield index, np.load(io.BytesIO(content), allow_pickle=False)
 
     def invitations_waiting(self) -> bool:
         return bool(self._redis.llen(HELP))
-
-    def _write(self, fields: dict[str, bytes | int]) -> None:
-        pipeline = self._redis.pipeline().hset(self._key, mapping=fields)
-        pipeline.expire(self._key, _KEPT_SECONDS).execute()
 
 
 class _Stages(ABC):
@@ -115,11 +120,15 @@ class Helper(_Stages):
             for index in range(count):
                 yield index, stored[index] if index in stored else compute(index)
             return
-        while (index := self._shared.take(stage)) < count:
-            block = compute(index)
-            self._shared.put(stage, index, block)
-            self.delivered += 1
-            yield index, block
+        made: dict[int, FloatArray] = {}
+        each = _TURN_SECONDS
+        while turn := self._shared.exchange(stage, made, each, count):
+            started, made = time.monotonic(), {}
+            for index in turn:
+                made[index] = compute(index)
+                self.delivered += 1
+                yield index, made[index]
+            each = (time.monotonic() - started) / len(turn)
         raise Stop
 
 
@@ -161,19 +170,18 @@ class Lead(_Stages):
     ) -> Blocks:
         shared, invited = self._shared, -_INVITE_SECONDS
         shared.open(stage, len(done), count)
-        for index, block in done.items():
-            shared.put(stage, index, block)
-        while (index := shared.take(stage)) < count and index not in done:
-            shared.signal_helping()
+        made = dict(done)
+        while (turn := shared.exchange(stage, made, each, count)) and turn[0] not in done:
             if time.monotonic() - invited > _INVITE_SECONDS and not shared.invitations_waiting():
                 invited = time.monotonic()
-                for _ in range(min(self._other_processes(), count - index - 1)):
+                for _ in range(min(self._other_processes(), count - turn.stop)):
                     self._invite(stage)
-            block = compute(index)
-            yield index, block
-            shared.put(stage, index, block)
-            yield from shared.get(stage, [other for other in range(index) if other not in done])
-        patience = time.monotonic() + 2 * each
+            made = {}
+            for index in turn:
+                made[index] = compute(index)
+                yield index, made[index]
+            yield from shared.get(stage, [i for i in range(turn.start) if i not in done])
+        patience = time.monotonic() + 2 * max(each, _TURN_SECONDS)
         while len(done) < count and time.monotonic() < patience:
             yield from shared.get(stage, [other for other in range(count) if other not in done])
             time.sleep(0.005)

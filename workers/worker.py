@@ -24,13 +24,15 @@ from workers.warden import Warden
 
 _INSPECT_SECONDS = 0.1
 _SETTLE_SECONDS = 0.25
+# glibc otherwise hands each bootstrap draw's arrays back to the kernel, and faults them in again.
+_STEADY_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
 def run_worker(settings: Settings, processes: int) -> None:
     """Work until asked to stop. Jobs that outlast the shutdown time go back to the queue."""
     stop = stop_signal()
     with tempfile.TemporaryDirectory(prefix="bidlens-") as folder:
-        env = ONE_THREAD | {FOLDER_VARIABLE: folder, "C_FORCE_ROOT": "1"}
+        env = ONE_THREAD | _STEADY_HEAP | {FOLDER_VARIABLE: folder, "C_FORCE_ROOT": "1"}
         nodes = [
             Part(lane, python_module("workers.node", str(size)), env | {LANE_VARIABLE: lane})
             for lane, size in (("main", processes), ("express", 1))
