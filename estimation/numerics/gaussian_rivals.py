@@ -31,7 +31,7 @@ class GaussianRivals:
 
     def log_cdf(self, rival: FloatArray, own: FloatArray) -> FloatArray:
         """The logarithm of the chance that every rival's score is below `rival`."""
-        return np.interp(self._standardised(rival, own), _LARGEST, self._log_cdf)
+        return np.asarray(np.interp(self._standardised(rival, own), _LARGEST, self._log_cdf))
 
     def hazard(self, own: FloatArray) -> FloatArray:
         """The best rival's density over its distribution function, at one's own score."""
