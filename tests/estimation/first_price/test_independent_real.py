@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from estimation import estimate, read_dataset
-from estimation.example import EXAMPLE_COVARIATES, example_path
+from estimation.example import EXAMPLE_OPTIONS, example_path
 from tests.invariance import assert_accounts_for_every_bid
 
 
@@ -23,7 +23,7 @@ def assert_a_modest_timber_reserve(result):
 
 def test_absurd_bids_do_not_drive_the_example():
     dataset = read_dataset(example_path())
-    options = {"covariates": EXAMPLE_COVARIATES, "replications": 20}
+    options = {"covariates": EXAMPLE_OPTIONS["covariates"], "replications": 20}
     assert_a_modest_timber_reserve(estimate(dataset, "independent_values", **options))
 
 
