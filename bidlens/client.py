@@ -4,7 +4,7 @@ import io
 import os
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from html import escape
 from pathlib import Path
@@ -18,9 +18,8 @@ from pydantic_core import to_json
 from estimation.data.dataset import to_parquet
 from estimation.data.description import Description
 from estimation.data.reader import as_frame, read_path
+from estimation.progress import Report
 from estimation.result import ResultHead
-
-Report = Callable[[float, str], None]
 
 _RETRIED = {502, 503, 504}
 

@@ -12,7 +12,7 @@ from service.problems import problem
 from workers.settings import Settings
 
 LOCAL_OWNER = "local"
-_GUARDED = ("/v1", "/metrics")
+GUARDED = ("/v1", "/metrics")
 
 
 def is_loopback(host: str | None) -> bool:
@@ -34,7 +34,7 @@ def admit(settings: Settings, path: str, headers: Headers) -> str | Response:
     """The owner of the records that this request may see, or the refusal to send."""
     if not settings.api_keys:
         return _refuse_foreign(settings, headers) or LOCAL_OWNER
-    if not path.startswith(_GUARDED):
+    if not path.startswith(GUARDED):
         return ""
     scheme, _, token = headers.get("authorization", "").partition(" ")
     offered = _digest(token.strip())

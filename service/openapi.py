@@ -9,6 +9,7 @@ from pydantic.json_schema import models_json_schema
 
 from estimation.catalog import METHODS
 from estimation.data.description import Description
+from service.access import GUARDED
 from service.problems import Problem, documented
 
 _REFERENCE = "#/components/schemas/{model}"
@@ -87,7 +88,7 @@ def document(app: FastAPI) -> dict[str, Any]:
     spec["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     for path, operations in spec["paths"].items():
         for operation in operations.values():
-            guarded = path.startswith(("/v1", "/metrics"))
+            guarded = path.startswith(GUARDED)
             refusals = documented(401, 403) if guarded else documented(403)
             operation["responses"].update(
                 {str(status): reply for status, reply in refusals.items()}

@@ -10,13 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-import psutil
-
 from estimation.errors import InputError, LimitError
 from service.bodies import Body
 from workers.settings import Settings
 from workers.store.errors import UnavailableError
-from workers.supervisor import ONE_THREAD, python_module
+from workers.supervisor import ONE_THREAD, python_module, resident_bytes
 
 _PROCESSES = 3
 _LONGEST_SECONDS = 300
@@ -116,9 +114,4 @@ async def _end(process: Process) -> None:
 
 def _memory(process: Process) -> int:
     """Resident bytes; 0 if the process is dead."""
-    try:
-        return (
-            0 if process.returncode is not None else psutil.Process(process.pid).memory_info().rss
-        )
-    except psutil.Error:
-        return 0
+    return (resident_bytes(process.pid) or 0) if process.returncode is None else 0

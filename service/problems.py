@@ -16,7 +16,7 @@ from starlette.requests import ClientDisconnect
 from estimation.errors import InputError, quote
 from workers.logs import log
 from workers.store import errors
-from workers.store.connection import store_full
+from workers.store.connection import means_full, store_full
 
 MEDIA_TYPE = "application/problem+json"
 _STATUSES: dict[type[errors.StoreError], int] = {
@@ -79,7 +79,7 @@ async def _respond(_: Request, error: Exception) -> JSONResponse:
         log("store_error", logging.WARNING, kind=type(error).__name__)
         error = (
             store_full()
-            if isinstance(error, redis.OutOfMemoryError) or "OOM command" in str(error)
+            if means_full(error)
             else errors.UnavailableError(
                 "store_unavailable",
                 "Redis cannot be reached or cannot write. Accepted jobs are kept; try again soon.",

@@ -19,7 +19,7 @@ from workers.logs import log, log_context
 from workers.settings import Settings
 from workers.sharing import Helper, Lead, SharedBlocks, Stop, TooLong
 from workers.store import Store
-from workers.store.connection import MAIN, store_full
+from workers.store.connection import MAIN, means_full, store_full
 from workers.store.errors import StoreError, UnavailableError
 from workers.store.records import JobRecord, Run
 
@@ -134,7 +134,7 @@ def _patiently(action: Callable[[], T]) -> T:
 
 
 def _explain(error: Exception) -> tuple[str, str]:
-    if isinstance(error, redis.OutOfMemoryError) or "OOM command not allowed" in str(error):
+    if means_full(error):
         error = store_full()
     if isinstance(error, InputError | StoreError):
         return error.code, str(error)

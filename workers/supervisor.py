@@ -12,6 +12,8 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import psutil
+
 from workers.logs import log
 
 # Processes that each start several BLAS threads run many times slower.
@@ -36,6 +38,15 @@ def stop_signal() -> threading.Event:
 def python_module(name: str, *arguments: str) -> list[str]:
     """The command that runs a module, ignoring any of the same name in the working folder."""
     return [sys.executable, "-P", "-m", name, *arguments]
+
+
+def resident_bytes(pid: int) -> int | None:
+    """None if the process is dead."""
+    try:
+        process = psutil.Process(pid)
+        return None if process.status() == psutil.STATUS_ZOMBIE else process.memory_info().rss
+    except psutil.Error:
+        return None
 
 
 @dataclass

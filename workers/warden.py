@@ -13,6 +13,7 @@ from workers.activity import EXPRESS_SECONDS, Activity, read_activity
 from workers.logs import log
 from workers.settings import Settings
 from workers.store import Store
+from workers.supervisor import resident_bytes
 
 _GRACE_SECONDS = 2.0
 
@@ -48,7 +49,7 @@ class Warden:
 
     def _inspect(self, path: Path, stopping: bool) -> Activity | None:
         activity = read_activity(path)
-        memory = _memory(activity.pid)
+        memory = resident_bytes(activity.pid)
         if memory is None:
             activity = read_activity(path)
             path.unlink()
@@ -96,12 +97,3 @@ class Warden:
             return None
         log("job_failed", job_id=run.job_id, code=code)
         return lambda: runs.fail(run, code, detail)
-
-
-def _memory(pid: int) -> int | None:
-    """Resident bytes, or None if the process is dead."""
-    try:
-        process = psutil.Process(pid)
-        return None if process.status() == psutil.STATUS_ZOMBIE else process.memory_info().rss
-    except psutil.Error:
-        return None

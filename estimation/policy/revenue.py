@@ -88,11 +88,6 @@ def price_and_margin_weights(n: int, risk_aversion: float = 0.0) -> tuple[FloatA
     return 1 - MIDDLE_RANKS**n - margin, margin
 
 
-def expected_value(values: FloatArray, cdf: FloatArray) -> FloatArray:
-    """For each row of quantiles, the mean of the order statistic with this CDF at `RANKS`."""
-    return ((values[:, 1:] + values[:, :-1]) / 2) @ np.diff(cdf)
-
-
 def average_values(markets: Sequence[Market]) -> FloatArray:
     """The estimated quantiles, averaged over the markets."""
     shares = [market.share for market in markets]

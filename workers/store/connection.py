@@ -151,6 +151,11 @@ class Connection:
             )
 
 
+def means_full(error: Exception) -> bool:
+    """Whether this is Redis's refusal for want of memory, or an error that quotes it."""
+    return isinstance(error, redis.OutOfMemoryError) or "OOM command not allowed" in str(error)
+
+
 def store_full() -> UnavailableError:
     return UnavailableError(
         "store_full",

@@ -12,6 +12,7 @@ from estimation.simulation import first_price_auctions
 from estimation.simulation.affiliated import affiliated_auctions
 from estimation.simulation.copulas import Clayton
 from tests.invariance import assert_accounts_for_every_bid, assert_ignores_order_and_ids
+from tests.real_files import CALTRANS
 
 
 def run(table, side="sale", **options):
@@ -216,11 +217,7 @@ def test_caltrans_runs_over_http(client, real_data):
     result = client.estimate(
         real_data / "caltrans.csv",
         "affiliated_values",
-        auction="proj_id",
-        bid="bidamount",
-        bidder="co_id",
-        side="procurement",
-        covariates=["log(estimate)"],
+        **CALTRANS,
         replications=20,
     )
     assert_accounts_for_every_bid(result, 3078)

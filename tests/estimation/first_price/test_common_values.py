@@ -18,6 +18,7 @@ from estimation.simulation.affiliated import (
     endogenous_participation_auctions,
 )
 from tests.invariance import assert_accounts_for_every_bid, assert_ignores_order_and_ids
+from tests.real_files import CALTRANS
 
 
 def run(table, side="sale", **options):
@@ -174,11 +175,7 @@ def test_caltrans_runs_over_http_with_plan_holders_as_instruments(client, real_d
     result = client.estimate(
         real_data / "caltrans.csv",
         "common_values_test",
-        auction="proj_id",
-        bid="bidamount",
-        bidder="co_id",
-        side="procurement",
-        covariates=["log(estimate)"],
+        **CALTRANS,
         instruments=["sbplanh", "lbplanh"],
         replications=20,
     )

@@ -5,6 +5,7 @@ import pytest
 from estimation import estimate, read_dataset
 from estimation.example import EXAMPLE_OPTIONS, example_path
 from tests.invariance import assert_accounts_for_every_bid
+from tests.real_files import CALTRANS
 
 
 def codes(result):
@@ -46,11 +47,7 @@ def test_caltrans(client, real_data):
     result = client.estimate(
         real_data / "caltrans.csv",
         "independent_values",
-        auction="proj_id",
-        bid="bidamount",
-        bidder="co_id",
-        side="procurement",
-        covariates=["log(estimate)"],
+        **CALTRANS,
         replications=20,
     )
     assert_accounts_for_every_bid(result, 3078)

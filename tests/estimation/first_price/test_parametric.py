@@ -15,6 +15,7 @@ from estimation.progress import Progress
 from estimation.simulation import equilibrium_bids, first_price_auctions
 from estimation.simulation.dutch import dutch_auctions
 from tests.invariance import assert_accounts_for_every_bid, assert_ignores_order_and_ids
+from tests.real_files import CALTRANS
 
 RESERVES = (0.7, 1.4)
 
@@ -284,11 +285,7 @@ def test_caltrans_runs_over_http(client, real_data):
     result = client.estimate(
         real_data / "caltrans.csv",
         "parametric_values",
-        auction="proj_id",
-        bid="bidamount",
-        bidder="co_id",
-        side="procurement",
-        covariates=["log(estimate)"],
+        **CALTRANS,
         replications=20,
     )
     assert_accounts_for_every_bid(result, 3078)

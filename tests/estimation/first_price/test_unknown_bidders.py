@@ -15,6 +15,7 @@ from tests.invariance import (
     assert_ignores_order_and_ids,
     assert_same_numbers,
 )
+from tests.real_files import CALTRANS
 
 EXACT = np.array([[1, 0.6475, 0.3430], [0, 0.3525, 0.4150], [0, 0, 0.2421]])
 NOISY = 0.7 * np.eye(3) + 0.1
@@ -349,11 +350,7 @@ def test_caltrans_runs_over_http(client, real_data, instrument):
     result = client.estimate(
         real_data / "caltrans.csv",
         "unknown_bidders",
-        auction="proj_id",
-        bid="bidamount",
-        bidder="co_id",
-        side="procurement",
-        covariates=["log(estimate)"],
+        **CALTRANS,
         instrument=instrument,
         replications=20,
     )
