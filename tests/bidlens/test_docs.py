@@ -6,6 +6,7 @@ import runpy
 import subprocess
 import sys
 from pathlib import Path
+from shutil import which
 
 import pytest
 
@@ -25,6 +26,8 @@ def name(page):
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=name
 )
 def test_the_examples_run(page, service, tmp_path, monkeypatch, capfd):
+    if any("curl " in code for _, code in BLOCK.findall(page.read_text())) and not which("curl"):
+        pytest.skip("curl is not on the PATH")
     (tmp_path / "estimation").symlink_to(ROOT / "estimation")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("BIDLENS_URL", service.url)
