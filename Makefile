@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses 2
 
-.PHONY: run test lint
+.PHONY: run test test-statistics lint
 
 run: .venv/installed
 	$(BIN)/bidlens serve --example $(ARGS)
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) --dist loadfile --no-loadscope-reorder -m 'not slow' $(ARGS)
+
+test-statistics: .venv/installed-dev
+	$(PYTEST) --dist worksteal -m slow $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
