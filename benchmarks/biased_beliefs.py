@@ -6,9 +6,9 @@ from scipy import stats
 
 from benchmarks.harness import generators, main, measured, table, target
 from estimation import estimate, read_dataset
-from estimation.beliefs import BIASED_BELIEFS
-from estimation.beliefs.biased.sieve_fit import Sieve
 from estimation.data.homogenise import homogenise
+from estimation.methods.first_price.biased_beliefs.method import BIASED_BELIEFS
+from estimation.methods.first_price.biased_beliefs.sieve_fit import Sieve
 from estimation.numerics.bootstrap import bootstrap_batches
 from estimation.numerics.intervals import p_value
 from estimation.progress import Progress

@@ -7,13 +7,13 @@ from scipy import optimize, stats
 
 from benchmarks.harness import generators, main, measured, table, target
 from estimation import estimate, read_dataset
-from estimation.first_price.parametric import PARAMETRIC_VALUES
-from estimation.first_price.parametric.auctions import first_stage, prepare
-from estimation.first_price.parametric.estimator import simulated_fit
-from estimation.first_price.parametric.families import Family
-from estimation.first_price.parametric.fitting import Fit, minimise
-from estimation.first_price.parametric.objective import Objective, SimulatedObjective
-from estimation.first_price.parametric.tables import parameter_estimates
+from estimation.methods.first_price.parametric_values.auctions import first_stage, prepare
+from estimation.methods.first_price.parametric_values.estimator import simulated_fit
+from estimation.methods.first_price.parametric_values.families import Family
+from estimation.methods.first_price.parametric_values.fitting import Solution, minimise
+from estimation.methods.first_price.parametric_values.method import PARAMETRIC_VALUES
+from estimation.methods.first_price.parametric_values.objective import Objective, SimulatedObjective
+from estimation.methods.first_price.parametric_values.tables import parameter_estimates
 from estimation.progress import Progress
 from estimation.simulation.dutch import dutch_auctions
 
@@ -46,7 +46,9 @@ def recovery(replications=500):
         )
         sample = PARAMETRIC_VALUES.sample(read_dataset(auctions, mechanism="dutch"), options)
         model = prepare(sample, first_stage(sample, options), options)[0], Family("lognormal", 1)
-        exact = minimise(Fit(Objective(*model, False), POOR_START, sigma_fixed=False), Progress())
+        exact = minimise(
+            Solution(Objective(*model, False), POOR_START, sigma_fixed=False), Progress()
+        )
         fits = {"quadrature": exact, "simulated": simulated_fit(exact, options, Progress())}
         if seed % 5 == 0:
             plain = SimulatedObjective(*model, False, 5, options, corrected=False)

@@ -1,25 +1,44 @@
 """Every method. Routes, OpenAPI, command-line help and the web form derive from this list."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
-from estimation import beliefs, english
 from estimation.data.description import Description
 from estimation.errors import InputError, quote, suggest
-from estimation.first_price import affiliated, independent, parametric, unknown_bidders
 from estimation.method import Method
-from estimation.study.method import study_of
+from estimation.methods.english.correlated_bounds.method import CORRELATED_BOUNDS
+from estimation.methods.english.english_bounds.method import ENGLISH_BOUNDS
+from estimation.methods.english.english_shape_bounds.method import ENGLISH_SHAPE_BOUNDS
+from estimation.methods.english.entry_test.method import ENTRY_TEST
+from estimation.methods.first_price.affiliated_values.method import AFFILIATED_VALUES
+from estimation.methods.first_price.biased_beliefs.method import BIASED_BELIEFS
+from estimation.methods.first_price.common_values_test.method import COMMON_VALUES_TEST
+from estimation.methods.first_price.independent_values.method import INDEPENDENT_VALUES
+from estimation.methods.first_price.overbidding_bounds.method import OVERBIDDING_BOUNDS
+from estimation.methods.first_price.parametric_values.method import PARAMETRIC_VALUES
+from estimation.methods.first_price.unknown_bidders.method import UNKNOWN_BIDDERS
+from estimation.methods.first_price.unobserved_heterogeneity.method import UNOBSERVED_HETEROGENEITY
+from estimation.methods.first_price.utility_from_volume.method import UTILITY_FROM_VOLUME
+from estimation.methods.study.method import study_of
 
-_FAMILIES: tuple[tuple[Method[Any], ...], ...] = (
-    independent.METHODS,
-    parametric.METHODS,
-    affiliated.METHODS,
-    unknown_bidders.METHODS,
-    english.METHODS,
-    beliefs.METHODS,
+_MODELS: tuple[Method[Any], ...] = (
+    INDEPENDENT_VALUES,
+    PARAMETRIC_VALUES,
+    AFFILIATED_VALUES,
+    COMMON_VALUES_TEST,
+    UNKNOWN_BIDDERS,
+    ENGLISH_BOUNDS,
+    ENGLISH_SHAPE_BOUNDS,
+    ENTRY_TEST,
+    CORRELATED_BOUNDS,
+    BIASED_BELIEFS,
+    UNOBSERVED_HETEROGENEITY,
+    UTILITY_FROM_VOLUME,
+    OVERBIDDING_BOUNDS,
 )
-_MODELS = {method.name: method for family in _FAMILIES for method in family}
-METHODS: dict[str, Method[Any]] = {"study": study_of(_MODELS), **_MODELS}
+_ALL = (study_of({method.name: method for method in _MODELS}), *_MODELS)
+METHODS: dict[str, Method[Any]] = {method.name: replace(method, peers=_ALL) for method in _ALL}
 
 
 def find_method(name: str) -> Method[Any]:

@@ -10,11 +10,17 @@ import polars as pl
 import polars.selectors as cs
 from pydantic import ValidationError
 
+from estimation.capabilities import IN_WORDS, OF_OPTION, Capability, UnhandledError
 from estimation.data.dataset import Dataset
 from estimation.data.description import Description, Mechanism, Observed
 from estimation.data.sample import Sample
 from estimation.data.selection import starting_sample
+from estimation.diagnostics.sample import sample_findings
 from estimation.errors import InputError, explain
+from estimation.findings.codes import graded
+from estimation.findings.released_names import with_released_names
+from estimation.findings.reserve import price_fit
+from estimation.model.fit import Fit
 from estimation.options import Options, PolicyOptions
 from estimation.progress import Progress
 from estimation.result import Findings, Provenance, Result
@@ -31,7 +37,8 @@ class Method(Generic[OptionsT]):
 
     `select` drops the bids that the method cannot use, and raises `InputError` for whatever can
     be known without estimating. It also runs when a job is submitted, so it must be quick.
-    `estimate` then uses every bid that is left.
+    `clean` drops what only an estimate can single out. `estimate` then uses every bid that is
+    left, and returns findings, or a fit that holds them. `price` words what follows from a fit.
     """
 
     name: str
@@ -43,10 +50,21 @@ class Method(Generic[OptionsT]):
     mechanisms: tuple[Mechanism, ...]
     observed: tuple[Observed, ...]
     select: Callable[[Sample, OptionsT], Sample]
-    estimate: Callable[[Sample, OptionsT, Progress], Findings]
+    estimate: Callable[[Sample, OptionsT, Progress], Findings | Fit]
+    clean: Callable[[Sample, OptionsT], Sample] = lambda sample, _: sample
+    price: Callable[[Fit, Any], Findings] = price_fit
+    handles: tuple[Capability, ...] = ()
     needs_bidder_counts: bool = True
     needs_varying_bidders: bool = False
     example_options: Mapping[str, Any] = field(default_factory=dict)
+    peers: tuple["Method[Any]", ...] = field(default=(), repr=False)
+
+    @property
+    def capabilities(self) -> list[Capability]:
+        """Those in `handles`, and those that `observed` and the options imply."""
+        implied = [OF_OPTION.get(name) for name in self.options.model_fields]
+        implied.append("winning_bids" if "winning_bid" in self.observed else None)
+        return [name for name in IN_WORDS if name in self.handles or name in implied]
 
     def accepts(self, description: Description) -> bool:
         return description.mechanism in self.mechanisms and description.observed in self.observed
@@ -63,7 +81,10 @@ class Method(Generic[OptionsT]):
         try:
             parsed = self.options.model_validate(options)
         except ValidationError as error:
-            raise explain(error, noun="option", known=self.options.model_fields) from None
+            refusal = explain(error, noun="option", known=self.options.model_fields)
+            wanted = [OF_OPTION[name] for name in options if name in OF_OPTION]
+            others = [self._instead(each) for each in wanted if each not in self.capabilities]
+            raise InputError(refusal.code, " ".join([str(refusal), *others[:1]])) from None
         if 0 < parsed.replications < _FEWEST_REPLICATIONS:
             raise InputError(
                 "invalid_option",
@@ -74,31 +95,27 @@ class Method(Generic[OptionsT]):
 
     def sample(self, dataset: Dataset, options: OptionsT) -> Sample:
         """The bids that the method will use. Raises `InputError` if it cannot run."""
-        description = dataset.description
-        if not self.accepts(description):
-            raise InputError(
-                "method_does_not_fit",
-                f"{self.name} needs mechanism {' or '.join(self.mechanisms)} with observed "
-                f"{' or '.join(self.observed)}; this dataset has {description.mechanism} with "
-                f"{description.observed}. Choose one of the dataset's methods, or correct its "
-                "description.",
-            )
-        if isinstance(options, PolicyOptions):
-            _check_side(options, description)
-        return self.select(starting_sample(dataset, options), options)
+        return self._selected(self._given(dataset, options), options)
 
     def run(self, dataset: Dataset, options: OptionsT, progress: Progress) -> Result:
         started = time.perf_counter()
         progress(0.0, "selecting bids")
-        sample = self.sample(dataset, options)
-        findings = self.estimate(sample, options, progress.within(0.02, 0.99))
+        given = self._given(dataset, options)
+        sample = self.clean(self._selected(given, options), options)
+        findings = self.estimate(sample, options, progress.within(0.02, 0.9))
+        if isinstance(findings, Fit):
+            progress(0.9, "pricing the reserve")
+            findings = findings.findings + self.price(findings, options)
+        if dataset.description.mechanism in ("first_price", "dutch"):
+            findings += sample_findings(given, options, self.capabilities, findings)
+        findings = with_released_names(self.name, findings)
         return Result(
             method=self.name,
-            summary=" ".join(findings.summary),
+            summary=" ".join(findings.summary + findings.caveats),
             estimates=findings.estimates,
             tests=findings.tests,
             tables={name: _with_nulls(table) for name, table in findings.tables.items()},
-            warnings=list(dict.fromkeys([*findings.warnings, *sample.notices(), *dataset.notices])),
+            warnings=graded([*findings.warnings, *sample.notices(), *dataset.notices]),
             plots=findings.plots,
             sample=sample.count(),
             provenance=Provenance(
@@ -108,6 +125,35 @@ class Method(Generic[OptionsT]):
                 seconds=time.perf_counter() - started,
             ),
         )
+
+    def _given(self, dataset: Dataset, options: OptionsT) -> Sample:
+        description = dataset.description
+        if not self.accepts(description):
+            winners = description.mechanism in self.mechanisms
+            raise InputError(
+                "method_does_not_fit",
+                f"{self.name} needs mechanism {' or '.join(self.mechanisms)} with observed "
+                f"{' or '.join(self.observed)}; this dataset has {description.mechanism} with "
+                f"{description.observed}. Choose one of the dataset's methods, or correct its "
+                f"description.{' ' + self._instead('winning_bids') if winners else ''}",
+            )
+        if isinstance(options, PolicyOptions):
+            _check_side(options, description)
+        return starting_sample(dataset, options)
+
+    def _selected(self, sample: Sample, options: OptionsT) -> Sample:
+        try:
+            return self.select(sample, options)
+        except UnhandledError as error:
+            raise InputError(error.code, f"{error} {self._instead(error.capability)}") from None
+
+    def _instead(self, capability: Capability) -> str:
+        able = [
+            peer.name
+            for peer in self.peers
+            if capability in peer.capabilities and set(peer.mechanisms) & set(self.mechanisms)
+        ]
+        return f"For {IN_WORDS[capability]}, use {', '.join(able)}." if able else ""
 
 
 def _check_side(options: PolicyOptions, description: Description) -> None:

@@ -2,8 +2,26 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from estimation.result import Estimate
+
+
+class Terms(NamedTuple):
+    """The words that differ between a sale and procurement."""
+
+    reserve: str
+    value: str
+    revenue: str
+    add: str
+    unsold: str
+    outside_option: str
+
+
+def terms(sign: int) -> Terms:
+    if sign > 0:
+        return Terms("reserve price", "value", "revenue", "add", "unsold", "seller_value")
+    return Terms("price ceiling", "cost", "outlay", "save", "unawarded", "buyer_value")
 
 
 def amount(number: float) -> str:

@@ -105,7 +105,8 @@ class Result(ResultHead):
 class Findings:
     """What a method, or one step of it, returns. Steps are joined with `+`.
 
-    NaN and infinite numbers in estimates and tables reach the user as null.
+    `caveats` are sentences that end the summary. NaN and infinite numbers in estimates and tables
+    reach the user as null.
     """
 
     summary: list[str] = field(default_factory=list)
@@ -114,6 +115,11 @@ class Findings:
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
     plots: list[Plot] = field(default_factory=list)
+    caveats: list[str] = field(default_factory=list)
+
+    def warning(self, *codes: str) -> Notice | None:
+        """The first warning with one of these codes."""
+        return next((notice for notice in self.warnings if notice.code in codes), None)
 
     def __add__(self, other: "Findings") -> "Findings":
         return Findings(
@@ -123,4 +129,5 @@ class Findings:
             tables=self.tables | other.tables,
             warnings=self.warnings + other.warnings,
             plots=self.plots + other.plots,
+            caveats=self.caveats + other.caveats,
         )

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from estimation.capabilities import Capability
 from estimation.data.dataset import DatasetFacts
 from estimation.result import ResultHead
 from workers.store.records import Status
@@ -110,6 +111,7 @@ class MethodInfo(BaseModel):
     mechanisms: list[str]
     observed: list[str]
     needs_varying_bidders: bool
+    capabilities: list[Capability] = Field(description="What it can handle.")
     options_schema: dict[str, Any] = Field(description="The JSON Schema of its options.")
     example_options: dict[str, Any]
 

@@ -44,4 +44,5 @@ def result_info(job: JobRecord, result: dict[str, Any]) -> ResultInfo:
 
 def method_info(method: Method[Any]) -> MethodInfo:
     schema = method.options.model_json_schema()
-    return MethodInfo.model_validate(vars(method) | {"options_schema": schema})
+    derived = {"options_schema": schema, "capabilities": method.capabilities}
+    return MethodInfo.model_validate(vars(method) | derived)

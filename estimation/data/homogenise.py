@@ -15,6 +15,7 @@ from scipy import sparse
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.design import Design, build_design
 from estimation.data.sample import Sample
+from estimation.data.scale import Scale
 from estimation.errors import listing
 from estimation.notices import Notice
 from estimation.options import Options
@@ -40,6 +41,10 @@ class Homogenised:
     def sign(self) -> int:
         """A price of the reference lot times this is in the user's terms, and the reverse."""
         return self.sample.description.sign
+
+    @property
+    def scale(self) -> Scale:
+        return Scale(self.multiplicative, self.sign)
 
     def slopes(self, weights: FloatArray | None = None) -> FloatArray:
         """The coefficients under bootstrap weights on auctions, one vector or a row per draw.
@@ -99,6 +104,18 @@ def homogenise(sample: Sample, options: Options, *, groups: IntArray | None = No
     `groups` has an entry per bid and is by default the number of bidders. The sample must have
     passed `with_covariates`. Missing bids take no part, and stay missing.
     """
+    if groups is not None:
+        return _regress(sample, options, groups)
+    key = repr((options.covariates, options.heterogeneity, options.reference))
+    if key not in sample.regressions:
+        sample.regressions[key] = vars(_regress(sample, options, sample.n_bidders)) | {
+            "sample": None
+        }
+    # The sample is kept out of its own cache, so that it is freed as soon as it is dropped.
+    return Homogenised(**sample.regressions[key] | {"sample": sample})
+
+
+def _regress(sample: Sample, options: Options, groups: IntArray) -> Homogenised:
     design = build_design(sample, options.covariates)
     reference = design.lot(options.reference)
     multiplicative = options.heterogeneity == "multiplicative"
@@ -110,8 +127,7 @@ def homogenise(sample: Sample, options: Options, *, groups: IntArray | None = No
 
     seen = np.flatnonzero(~np.isnan(sample.bid))
     outcome = np.log(sample.bid[seen]) if multiplicative else sample.bid[seen]
-    labels = (sample.n_bidders if groups is None else groups)[seen]
-    group = np.unique(labels, return_inverse=True)[1]
+    group = np.unique(groups[seen], return_inverse=True)[1]
     regressors, centre = _centred(design.matrix[seen])
     dummies = _indicator(group)
     both = sparse.hstack([regressors, dummies], format="csr")

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -40,6 +41,11 @@ class Sample:
 
     def __len__(self) -> int:
         return self.bids.height
+
+    @cached_property
+    def regressions(self) -> dict[str, Any]:
+        """Those already run on these bids, which the checks and a study's models share."""
+        return {}
 
     @cached_property
     def bid(self) -> FloatArray:

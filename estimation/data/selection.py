@@ -1,5 +1,7 @@
 """The steps by which methods choose their bids. Each counts what it leaves out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
@@ -9,6 +11,8 @@ from estimation.data.sample import Sample
 from estimation.errors import InputError, listing, quote
 from estimation.options import Options
 
+_MOST_COUNTS = 12  # more would make a fit take minutes
+
 
 def starting_sample(dataset: Dataset, options: Options) -> Sample:
     """The auctions that `where` keeps, with one row for each bidder, or for each winner.
@@ -17,9 +21,7 @@ def starting_sample(dataset: Dataset, options: Options) -> Sample:
     """
     sample = _where(Sample(dataset.bids, dataset.columns, dataset.description), options)
     if dataset.description.observed == "winning_bid":
-        losing = np.ones(len(sample), dtype=bool)
-        losing[sample.best] = False
-        return sample.drop(losing, "losing_bid", None)
+        return winning_bids_only(sample)
     if dataset.description.bidder is None:
         return sample
     earlier = pl.col("bidder").is_not_null() & ~pl.struct("auction", "bidder").is_last_distinct()
@@ -97,6 +99,51 @@ def with_common_counts(sample: Sample, fewest: int) -> Sample:
         "rare_n_bidders",
         f"fewer than {fewest} auctions have that number of bidders",
     )
+
+
+def with_varying_bidders(sample: Sample, fewest: int) -> Sample:
+    """Keep the numbers of bidders that `fewest` auctions have, and insist on two of them."""
+    kept = with_common_counts(sample, fewest)
+    if len(np.unique(kept.n_bidders)) < 2:
+        counts, auctions = np.unique(sample.n_bidders[sample.starts], return_counts=True)
+        commonest = np.argsort(-auctions, kind="stable")[:5]
+        found = ", ".join(f"{auctions[j]:,} with {counts[j]} bidders" for j in commonest)
+        raise InputError(
+            "too_few_auctions",
+            f"This method compares numbers of bidders, so it needs two of them with at least "
+            f"{fewest} auctions each; the usable auctions are {found or 'none'}. Send more "
+            "auctions, check `n_bidders` and `where`, or use overbidding_bounds.",
+        )
+    return kept
+
+
+def with_commonest_counts(sample: Sample) -> Sample:
+    """For the fits whose cost grows with each number of bidders."""
+    auctions = np.bincount(sample.n_bidders[sample.starts])
+    kept = np.argsort(-auctions, kind="stable")[:_MOST_COUNTS]
+    return sample.drop(
+        ~np.isin(sample.n_bidders, kept),
+        "rare_n_bidders",
+        f"only the {_MOST_COUNTS} commonest numbers of bidders are fitted",
+    )
+
+
+def with_instruments(sample: Sample, instruments: Sequence[str]) -> Sample:
+    try:
+        unusable = unusable_covariates(sample, instruments)
+    except InputError as error:
+        raise InputError(error.code, str(error).replace("covariates", "instruments")) from None
+    return sample.drop(
+        sample.anywhere_in_auction(unusable),
+        "unusable_instrument",
+        "an instrument of the auction is missing, or is not positive under a logarithm",
+    )
+
+
+def winning_bids_only(sample: Sample) -> Sample:
+    losing = np.ones(len(sample), dtype=bool)
+    losing[sample.best] = False
+    return sample.drop(losing, "losing_bid", None)
 
 
 def _where(sample: Sample, options: Options) -> Sample:

@@ -49,3 +49,14 @@ def p_value(statistic: float, null_draws: FloatArray) -> float:
     if not len(null_draws):
         return np.nan
     return float((1 + np.sum(null_draws >= statistic)) / (1 + len(null_draws)))
+
+
+def out_of_sample(scores: FloatArray) -> FloatArray:
+    """Draws of a studentised statistic, as if each had been left out of its mean and variance.
+
+    The sample's statistic is left out of them, so with few draws a test would reject too often.
+    """
+    count = len(scores)
+    stretch = count / (count - 1)
+    rest = np.maximum(count - 1 - stretch * scores**2, 1e-9) / (count - 2)
+    return np.asarray(stretch * scores / np.sqrt(rest))

@@ -11,8 +11,8 @@ from estimation.arrays import FloatArray
 
 _TAIL_SHARE = 0.05
 _FEWEST_IN_TAIL = 2
-_SPREADS = 5
-_GULF = 30
+_SPREADS = 5  # times the range of the central 90%: over 18 standard deviations of a normal
+_GULF = 30  # an exponential gap is so many times the mean of 20 others once in 1e8
 _NEIGHBOURS = 20
 
 

@@ -15,9 +15,9 @@ from estimation.arrays import FloatArray, IntArray
 from estimation.errors import InputError
 from estimation.numerics.outliers import fences
 
-_BINS = 200
+_BINS = 200  # ten for each segment of the spline, so that binning loses nothing
 _SEGMENTS = 20
-_PENALTIES = np.logspace(6, -1, 8)
+_PENALTIES = np.logspace(6, -1, 8)  # from a straight line to almost no smoothing
 _TAIL_PRECISION = 1.0
 _NEWTON_STEPS = 50
 _KNOTS = np.arange(-3, _SEGMENTS + 4) / _SEGMENTS

@@ -1,1 +1,1 @@
-"""From value distributions to revenue, reserve prices and the worth of a bidder."""
+"""From a fitted model to decisions: the reserve price and the worth of a bidder."""

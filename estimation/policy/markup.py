@@ -3,6 +3,12 @@
 import numpy as np
 
 from estimation.arrays import FloatArray
+from estimation.model.environment import Environment
+from estimation.numerics.drawn import Drawn
+from estimation.numerics.interpolation import interpolate
+from estimation.numerics.ranks import RANKS
+
+_EVEN_RANKS = (np.arange(200) + 0.5) / 200
 
 
 def markup(bids: FloatArray, values: FloatArray, sign: int) -> FloatArray:
@@ -19,3 +25,16 @@ def median_markup(markups: FloatArray) -> FloatArray:
     undefined = np.isnan(markups).all(axis=-1, keepdims=True)
     medians = np.nanmedian(np.where(undefined, 0, markups), axis=-1)
     return np.where(np.all(undefined, axis=-1), np.nan, medians)
+
+
+def fitted_markup(environment: Environment) -> Drawn:
+    """The median over all bids of the markup that the curves imply; NaN if none is defined."""
+    sign, markets = environment.scale.sign, environment.markets
+    bids = np.hstack([interpolate(_EVEN_RANKS, RANKS, market.bids.rows) for market in markets])
+    values = np.hstack([interpolate(_EVEN_RANKS, RANKS, market.values.rows) for market in markets])
+    markups = markup(sign * bids, sign * values, sign)
+    if np.isnan(markups).all(axis=1).any():
+        return Drawn(np.full(1, np.nan))
+    weights = np.repeat([market.bidders for market in markets], len(_EVEN_RANKS))
+    weights = np.broadcast_to(weights, markups.shape)
+    return Drawn(np.nanquantile(markups, 0.5, axis=1, weights=weights, method="inverted_cdf"))

@@ -1,211 +1,142 @@
-"""The revenue curve, and the reserve price that tops it.
+"""The reserve price that tops the payoff. Prices are a sale's.
 
 The search covers reserves that leave at least one in twenty of the bidders who value the lot above
 the seller. Higher ones would rest on a few bids, so a curve that is still rising there is not
 followed: the answer is its highest peak, with a warning.
 """
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from estimation.arrays import FloatArray
-from estimation.notices import Notice
-from estimation.numerics.intervals import (
-    interval_estimate,
-    p_value,
-    pointwise,
-    standard_error,
-    uniform_band,
-)
-from estimation.policy.display import revenue_plot
-from estimation.policy.revenue import (
-    RANKS,
-    TRUSTED_RANK,
-    Market,
-    Outcomes,
-    average_values,
-    has_heavy_tail,
-    outcomes,
-)
-from estimation.prose import amount, with_interval
-from estimation.result import Estimate, Findings, HypothesisTest
+from estimation.model.environment import Environment, Rules
+from estimation.model.outcomes import Outcomes, outcomes, payoff_as_held
+from estimation.numerics.drawn import Drawn
+from estimation.numerics.interpolation import midpoints
+from estimation.numerics.intervals import p_value, standard_error
+from estimation.numerics.ranks import RANKS, TRUSTED_RANK, has_heavy_tail
+from estimation.numerics.search import summit
+from estimation.numerics.shapes import MASSES
+from estimation.result import Estimate
 
+# Each step excludes half a percent more of the bidders, from the first half percent to 95%.
 _RESERVES = 191
-_REFINED = 101
-_LEAST_EXCLUDED = 0.005
-_MOST_EXCLUDED = 0.995
+_LEAST_EXCLUDED, _MOST_EXCLUDED = 0.005, 0.995
+# Gains from reserves that exclude under 5% of bidders are too near zero to have a stable error.
 _FIRST_TESTED = 10
-_SUMMIT = 20
+# A peak beyond this share of the range rests on the best seventh of bids or fewer.
+_TAIL = 0.9
 
 
-def reserve_findings(
-    markets: Sequence[Market], seller_value: float, *, sign: int, confidence: float
-) -> Findings:
-    """The `revenue` table, `optimal_reserve`, `revenue_gain` and its test, in the user's terms.
+@dataclass(frozen=True)
+class Search:
+    """Outcomes at rising reserves, the first of which stands for the loosest that can be assessed.
 
-    Inputs are a sale's, and `sign` is -1 where they were reflected from procurement. One reserve
-    serves all the markets, since it is set before the number of bidders is known. The gain is over
-    the auctions as they were held, which the table's least binding row stands for.
+    The position `best` is the peak among the first `searched`. `held` is the payoff as held.
     """
-    reserves = candidate_reserves(markets, seller_value)
-    curves = outcomes(markets, np.append(-np.inf, reserves[1:]), seller_value)
-    best, searched = _peak(curves.payoff[0])
-    gains = curves.payoff[:, :searched] - curves.payoff[:, :1]
-    reserve = best_reserve(reserves, curves.payoff, sign, confidence, seller_value=seller_value)
-    gain = interval_estimate(gains[0, best], gains[1:, best], confidence)
-    price, effect = ("reserve price", "adds") if sign > 0 else ("price ceiling", "saves")
-    summary = (
-        f"The best {price} is {with_interval(reserve, confidence)}, which {effect} "
-        f"{with_interval(gain, confidence)} per auction."
-        if best
-        else f"No {price} that turns more bidders away is estimated to pay: the best is "
-        f"{with_interval(reserve, confidence)}."
-    )
-    return Findings(
-        summary=[summary],
-        estimates={"optimal_reserve": reserve, "revenue_gain": gain},
-        tests={"no_gain_from_reserve": _no_gain_test(gains, price)},
-        tables={"revenue": _table(reserves, curves, sign, confidence)},
-        warnings=edge_notices(reserves, curves.payoff, sign) + _tail_notices(markets, sign),
-        plots=[revenue_plot(sign)],
-    )
+
+    outside_value: float
+    reserves: FloatArray
+    outcomes: Outcomes
+    held: Drawn
+    best: int
+    searched: int
+    heavy_tail: bool
+
+    @property
+    def trusted(self) -> bool:
+        """False if the peak lies in a tail that equilibrium rules out."""
+        return not (self.heavy_tail and self.best > _TAIL * len(self.reserves))
+
+    @property
+    def gain(self) -> Drawn:
+        """Of the best reserve, over the auctions as they were held."""
+        return Drawn(self.outcomes.payoff.rows[:, self.best] - self.held.rows)
+
+    def reserve(self, sign: int, confidence: float) -> Estimate:
+        """In the user's terms.
+
+        The curve is flat near its top, so the interval is the span of the reserves that are not
+        significantly worse than the best, out to the first that are. If the loosest is among them,
+        the interval reaches down to the outside value, below which no reserve is best.
+        """
+        payoff, best = Drawn(self.outcomes.payoff.rows[:, : self.searched]), self.best
+        if not len(payoff.draws):
+            return Estimate(value=sign * self.reserves[best])
+        redrawn = payoff.estimate + payoff.draws - payoff.draws.mean(axis=0)
+        tolerated = np.quantile(redrawn.max(axis=1) - redrawn[:, best], confidence)
+        plausible = np.flatnonzero(payoff.estimate[best] - payoff.estimate <= tolerated)
+        ends = np.clip([plausible[0] - 1, plausible[-1] + 1], 0, self.searched - 1)
+        least, most = self.reserves[ends]
+        if ends[0] == 0:
+            least = min(self.outside_value, self.reserves[best])
+        low, high = sorted([sign * least, sign * most])
+        se = float(standard_error(self.reserves[redrawn.argmax(axis=1)]))
+        return Estimate(value=sign * self.reserves[best], se=se, ci_low=low, ci_high=high)
+
+    def no_gain_test(self) -> tuple[float, float]:
+        """The largest studentised gain, and its p-value if no reserve gains."""
+        gains = Drawn(self.outcomes.payoff.rows[:, : self.searched] - self.held.rows[:, None])
+        se = gains.se
+        tested = (np.arange(len(se)) >= min(_FIRST_TESTED, len(se) - 1)) & (se > 0)
+        if not tested.any():
+            return np.nan, np.nan
+        scores = gains.rows[:, tested] / se[tested]
+        statistic = float(scores[0].max())
+        return statistic, p_value(statistic, (scores[1:] - scores[1:].mean(axis=0)).max(axis=1))
 
 
-def candidate_reserves(markets: Sequence[Market], seller_value: float) -> FloatArray:
-    """Rising prices that exclude evenly more bidders, with the best of all prices among them."""
-    average = average_values(markets)
-    lowest = min(
-        max(np.interp(_LEAST_EXCLUDED, RANKS, market.values[0]), np.ravel(market.floor)[0])
-        for market in markets
-    )
-    first, unprofitable = np.interp([lowest, max(lowest, seller_value)], average, RANKS)
-    last = min(1 - (1 - TRUSTED_RANK) * (1 - unprofitable), _MOST_EXCLUDED)
-    grid = np.interp(np.linspace(first, max(first, last), _RESERVES)[1:], RANKS, average)
-    reserves = np.unique([lowest, *grid[grid > lowest], max(grid[-1], seller_value)])
+def search_reserve(environment: Environment, rules: Rules) -> Search:
+    estimated = environment.without_draws()
 
-    estimates = [
-        Market(m.n_bidders, m.share, m.values[:1], m.risk_aversion, np.ravel(m.floor)[0])
-        for m in markets
-    ]
-    best = _peak(outcomes(estimates, reserves, seller_value).payoff[0])[0]
+    def payoff(prices: FloatArray) -> FloatArray:
+        return outcomes(estimated, prices, rules).payoff.rows
+
+    reserves = candidate_reserves(environment, rules.outside_value)
+    best, searched = peak(payoff(np.append(-np.inf, reserves[1:]))[0])
     if 0 < best < len(reserves) - 1:
-        near = np.linspace(reserves[best - 1], reserves[best + 1], _REFINED)[1:-1]
-        reserves[best] = near[np.argmax(outcomes(estimates, near, seller_value).payoff[0])]
-    return reserves
+        reserves[best] = summit(payoff, reserves[None, best - 1 : best + 2]).item()
+    return Search(
+        outside_value=rules.outside_value,
+        reserves=reserves,
+        outcomes=outcomes(environment, np.append(-np.inf, reserves[1:]), rules),
+        held=payoff_as_held(environment, rules),
+        best=best,
+        searched=searched,
+        heavy_tail=has_heavy_tail(environment.average_values()),
+    )
 
 
-def best_reserve(
-    reserves: FloatArray,
-    payoff: FloatArray,
-    sign: int,
-    confidence: float,
-    *,
-    seller_value: float | None = None,
-) -> Estimate:
-    """The peak of the first row of `payoff`; later rows are draws.
-
-    The curve is flat near its top, so the interval is the span of the reserves that are not
-    significantly worse than the best, out to the first that are. If the least binding reserve is
-    among them, the interval reaches down to `seller_value`, below which no reserve is best.
-    """
-    best, searched = _peak(payoff[0])
-    if len(payoff) == 1:
-        return Estimate(value=sign * reserves[best])
-    payoff = payoff[:, :searched]
-    redrawn = payoff[0] + payoff[1:] - payoff[1:].mean(axis=0)
-    regret = redrawn.max(axis=1) - redrawn[:, best]
-    plausible = np.flatnonzero(payoff[0, best] - payoff[0] <= np.quantile(regret, confidence))
-    ends = np.clip([plausible[0] - 1, plausible[-1] + 1], 0, searched - 1)
-    least, most = reserves[ends]
-    if seller_value is not None and ends[0] == 0:
-        least = min(seller_value, reserves[best])
-    low, high = sorted([sign * least, sign * most])
-    se = float(standard_error(reserves[redrawn.argmax(axis=1)]))
-    return Estimate(value=sign * reserves[best], se=se, ci_low=low, ci_high=high)
-
-
-def edge_notices(reserves: FloatArray, payoff: FloatArray, sign: int) -> list[Notice]:
-    """A warning if the first row of `payoff` is highest at either end of the reserves."""
-    best, searched = _peak(payoff[0])
-    price, tighter = ("reserve price", "higher") if sign > 0 else ("price ceiling", "lower")
-    limit = amount(sign * reserves[-1])
-    if best == len(reserves) - 1:
-        message = (
-            f"The best {price} is at the limit of the search, {limit}, where almost no bidder is "
-            f"left. A {tighter} one may be better, but too few bids lie there to tell."
+def candidate_reserves(environment: Environment, outside_value: float) -> FloatArray:
+    """Rising prices that exclude evenly more of the bidders, over all markets and shocks."""
+    prices, masses, floors = [], [], []
+    for market in environment.markets:
+        shocks = market.shocks.estimate[:, None] if market.shocks else np.zeros((1, 1))
+        prices.append(environment.scale.moved(midpoints(market.values.estimate), shocks).ravel())
+        masses.append(
+            market.share * np.outer(MASSES if market.shocks else 1, np.diff(RANKS)).ravel()
         )
-    elif searched < len(reserves):
-        message = (
-            f"The estimated payoff improves again towards a {price} of {limit}, where it rests on "
-            f"a few extreme bids. The {price} given is the peak before that."
-        )
-    elif best == 0:
-        message = (
-            f"The best {price} is the least binding one that the data can assess, "
-            f"{amount(sign * reserves[0])}. They do not show what a looser one would bring."
-        )
-    else:
-        return []
-    return [Notice(code="reserve_at_edge", message=message)]
+        if market.turnout.runner_up(market.ranks.estimate[:1]) > 1e-9 and not market.shocks:
+            floors.append(market.bids.estimate[0])  # a bidder may be alone, so a reserve binds
+    order = np.argsort(np.concatenate(prices))
+    pooled, mass = np.concatenate(prices)[order], np.concatenate(masses)[order]
+    below = (np.cumsum(mass) - mass / 2) / mass.sum()
+    unprofitable = np.interp(outside_value, pooled, below)
+    last = min(1 - (1 - TRUSTED_RANK) * (1 - unprofitable), _MOST_EXCLUDED)
+    even = np.interp(np.linspace(_LEAST_EXCLUDED, last, _RESERVES), below, pooled)
+    return np.unique([*even, min([even[0], *floors]), max(even[-1], outside_value)])
 
 
-def _peak(payoff: FloatArray) -> tuple[int, int]:
+def peak(payoff: FloatArray) -> tuple[int, int]:
     """The best position, and how many positions the search covers.
 
-    A top within the last tenth of the range gives way to an earlier peak, if a trough parts them.
+    A top in the tail gives way to an earlier peak, if a trough parts them.
     """
     top = int(np.argmax(payoff))
-    if top < len(payoff) * (1 - _SUMMIT / _RESERVES):
-        return top, len(payoff)
     rising = payoff[: top + 1]
     depth = np.maximum.accumulate(rising) - rising
     trough = int(np.argmax(depth))
-    if depth[trough] <= 1e-3 * np.ptp(rising):
+    if top < _TAIL * len(payoff) or depth[trough] <= 1e-3 * np.ptp(rising):
         return top, len(payoff)
     return int(np.argmax(payoff[:trough])), trough + 1
-
-
-def _no_gain_test(gains: FloatArray, price: str) -> HypothesisTest:
-    """The largest studentised gain. Reserves that exclude almost no one have no stable error."""
-    null = f"No {price} does better than the auctions as they were held."
-    se = standard_error(gains[1:])
-    tested = (np.arange(len(se)) >= min(_FIRST_TESTED, len(se) - 1)) & (se > 0)
-    if not tested.any():
-        return HypothesisTest(null=null)
-    scores = gains[:, tested] / se[tested]
-    statistic = float(scores[0].max())
-    errors = scores[1:] - scores[1:].mean(axis=0)
-    return HypothesisTest(
-        null=null, statistic=statistic, p_value=p_value(statistic, errors.max(axis=1))
-    )
-
-
-def _tail_notices(markets: Sequence[Market], sign: int) -> list[Notice]:
-    message = (
-        f"The {'highest' if sign > 0 else 'lowest'} bids trail off further than equilibrium "
-        "bidding allows, which usually means that lots differ in ways the covariates miss. "
-        f"Distrust the {'values' if sign > 0 else 'costs'} of the best {1 - TRUSTED_RANK:.0%} of "
-        "bids; margins and bidder surplus cap them, and are lower bounds."
-    )
-    heavy = has_heavy_tail(average_values(markets))
-    return [Notice(code="heavy_tail", message=message)] if heavy else []
-
-
-def _table(reserves: FloatArray, curves: Outcomes, sign: int, confidence: float) -> pl.DataFrame:
-    revenue = sign * curves.payoff
-    ci, band = (limits(revenue[0], revenue[1:], confidence) for limits in (pointwise, uniform_band))
-    columns = {
-        "reserve": sign * reserves,
-        "revenue": revenue[0],
-        "ci_low": ci[0],
-        "ci_high": ci[1],
-        "band_low": band[0],
-        "band_high": band[1],
-    }
-    for name, most in (("sale_probability", 1.0), ("bidder_surplus", np.inf)):
-        rows = getattr(curves, name)
-        low, high = np.clip(pointwise(rows[0], rows[1:], confidence), 0, most)
-        columns |= {name: rows[0], f"{name}_ci_low": low, f"{name}_ci_high": high}
-    return pl.DataFrame(columns).sort("reserve")

@@ -89,14 +89,13 @@ DESIGNS = {
         hidden,
         800,
         options={"instrument": "instrument", "levels": [2, 3, 4]},
-        **UNPRICED,
     ),
     "volume": Design(
         "utility_from_volume",
         among(simulation.volume_auctions, [2, 5], risk_aversion=0.4),
         1500,
+        among(simulation.first_price_auctions, [2, 5], risk_aversion=0.4),
         markup=False,
-        **UNPRICED,
     ),
     "overbidding": Design("overbidding_bounds", averse, 300, **UNPRICED),
     "curse": Design("common_values_test", affiliated, 300, markup=False, **UNPRICED),
@@ -135,7 +134,7 @@ def true_gain(name, side):
     """What a reserve for the reference lot adds to the auctions as held, and the best one."""
     design, sign = DESIGNS[name], SIGN[side]
     outside = sign * OUTSIDE[side]
-    held = design.simulate(30_000, side=side, rng=0)
+    held = (design.rebid or design.simulate)(30_000, side=side, rng=0)
 
     def ranked(bids, column):
         best = (pl.col(column) * sign).drop_nulls().top_k(2).sort(descending=True)

@@ -19,8 +19,8 @@ QUANTITIES = {
     "shock": ["revenue_gain", "median_markup", "heterogeneity_share", "revenue"],
     "beliefs": ["revenue_gain", "median_markup", "revenue"],
     "sieve": ["revenue_gain", "median_markup"],
-    "hidden": ["median_markup", "screening_probability"],
-    "volume": ["relative_risk_aversion"],
+    "hidden": ["median_markup", "screening_probability", "revenue_gain"],
+    "volume": ["relative_risk_aversion", "revenue_gain"],
     "curse": ["winners_curse"],
 }
 
@@ -49,7 +49,6 @@ def test_standard_errors_match_the_spread_across_samples(name, side):
     for quantity in QUANTITIES[name]:
         values, errors = np.array([value_and_error(r, quantity) for r in results]).T
         ratio = np.sqrt(np.mean(errors**2)) / values.std(ddof=1)
-        print(name, side, quantity, round(ratio, 2), values.mean(), values.std())
         assert 1 / chance < ratio < MOST.get(name, 1.6), quantity
 
 

@@ -4,8 +4,10 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from tests.estimation.designs import (
+    BIDDERS,
     DESIGNS,
     SIGN,
     SIZE,
@@ -72,6 +74,15 @@ def test_volumes_reveal_values_and_risk_aversion(side):
     table = result.tables["distribution"]
     assert np.abs(table["cdf"] - VALUES.cdf(table["value"] / SIZE)).max() < 0.04
     assert result.estimates["relative_risk_aversion"].value == pytest.approx(0.4, abs=0.15)
+
+
+def test_one_more_bidder_is_worth_what_the_second_best_value_gains(side):
+    counts, ranks = np.array(BIDDERS)[:, None], (np.arange(4000) + 0.5) / 4000
+    values = SIZE * SIGN[side] * VALUES.ppf(ranks if side == "sale" else 1 - ranks)
+    before, after = (stats.beta.pdf(ranks, n - 1, 2) @ values / 4000 for n in (counts, counts + 1))
+    estimate = found("study", side)[0].estimates["extra_bidder_gain"]
+    assert holds(estimate, np.mean(after - before))
+    assert estimate.value == pytest.approx(np.mean(after - before), rel=0.15)
 
 
 def test_private_and_independent_values_pass_their_tests(side):

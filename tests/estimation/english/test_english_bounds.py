@@ -6,7 +6,7 @@ from scipy.special import betaincinv
 
 from benchmarks.english_truth import truth
 from estimation import estimate, read_dataset
-from estimation.english.shares import lower_limit, order_cdf, parent_cdf, upper_limit
+from estimation.methods.english.shares import lower_limit, order_cdf, parent_cdf, upper_limit
 from estimation.simulation.english import button_auctions, english_auctions
 
 AT = [0.3, 0.5, 0.7, 0.9]

@@ -7,9 +7,9 @@ from polars.testing import assert_frame_equal
 
 from estimation import estimate, read_dataset
 from estimation.data.selection import starting_sample
-from estimation.english.auctions import Statistic, read_auctions
-from estimation.english.options import IncrementOptions
 from estimation.errors import InputError
+from estimation.methods.english.auctions import Statistic, read_auctions
+from estimation.options import IncrementOptions
 from estimation.simulation.english import button_auctions, english_auctions
 from tests.invariance import (
     assert_accounts_for_every_bid,

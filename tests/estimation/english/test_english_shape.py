@@ -3,7 +3,11 @@ import polars as pl
 import pytest
 
 from estimation import estimate, read_dataset
-from estimation.english.shape.unions import floor_and_cap, two_floors, union_probability
+from estimation.methods.english.english_shape_bounds.unions import (
+    floor_and_cap,
+    two_floors,
+    union_probability,
+)
 from estimation.simulation.chesher_rosen import chesher_rosen_auctions
 from estimation.simulation.english import button_auctions, english_auctions
 

@@ -5,9 +5,14 @@ import polars as pl
 import pytest
 
 from estimation import InputError, estimate, read_dataset
-from estimation.first_price.affiliated.formats import format_findings
-from estimation.first_price.affiliated.inversion import AffiliatedMarket
-from estimation.policy.revenue import MIDDLE_RANKS, RANKS
+from estimation.data.scale import Scale
+from estimation.methods.first_price.affiliated_values.formats import format_findings
+from estimation.model.environment import Environment
+from estimation.model.fit import Fit
+from estimation.model.market import Market
+from estimation.numerics.ranks import MIDDLE_RANKS, RANKS
+from estimation.options import PolicyOptions
+from estimation.result import Findings
 from estimation.simulation import first_price_auctions
 from estimation.simulation.affiliated import affiliated_auctions
 from estimation.simulation.copulas import Clayton
@@ -66,18 +71,18 @@ def exact_revenue(clayton):
     """The revenue tables from the Clayton design's true curves, in place of estimated ones."""
     known, u = clayton[0].sort("value"), np.maximum(RANKS, 1e-9)
     two_below, all_below = ((k * u**-2 - k + 1) ** -0.5 for k in (2, 3))
-    market = AffiliatedMarket(
-        group=SimpleNamespace(n_bidders=3),
-        share=1.0,
+    market = Market.affiliated(
+        3,
+        1.0,
         bids=np.interp(RANKS, known["value"], known["bid"])[None],
         values=RANKS[None],
         hazard=(Clayton(2).hazard(MIDDLE_RANKS, 3) * np.diff(RANKS))[None],
         winner=all_below[None],
         runner_up=(3 * two_below - 2 * all_below)[None],
-        dependence=None,
-        repair=0.0,
     )
-    return format_findings([market], 0.4, sign=1, confidence=0.95).tables
+    scale = Scale(True, 1)
+    fit = Fit(SimpleNamespace(scale=scale), Findings(), Environment((market,), scale))
+    return format_findings(fit, PolicyOptions(seller_value=0.4)).tables
 
 
 @pytest.mark.parametrize("reserve", [0.3, 0.6, 0.8])

@@ -6,8 +6,8 @@ from scipy.optimize import isotonic_regression
 
 from estimation import InputError, estimate, read_dataset
 from estimation.data.selection import starting_sample
-from estimation.first_price.affiliated.chi_bar import chi_bar_test, falling_fit
-from estimation.first_price.affiliated.participation import (
+from estimation.methods.first_price.common_values_test.chi_bar import chi_bar_test, falling_fit
+from estimation.methods.first_price.common_values_test.participation import (
     unobserved_factor,
     with_unobserved_factor,
 )

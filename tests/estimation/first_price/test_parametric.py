@@ -6,11 +6,11 @@ import pytest
 from scipy import integrate, stats
 
 from estimation import InputError, estimate, read_dataset
-from estimation.first_price.parametric import PARAMETRIC_VALUES
-from estimation.first_price.parametric.auctions import first_stage, prepare
-from estimation.first_price.parametric.families import Family, WinningBid
-from estimation.first_price.parametric.fitting import Fit, minimise
-from estimation.first_price.parametric.objective import Objective, SimulatedObjective
+from estimation.methods.first_price.parametric_values.auctions import first_stage, prepare
+from estimation.methods.first_price.parametric_values.families import Family, WinningBid
+from estimation.methods.first_price.parametric_values.fitting import Solution, minimise
+from estimation.methods.first_price.parametric_values.method import PARAMETRIC_VALUES
+from estimation.methods.first_price.parametric_values.objective import Objective, SimulatedObjective
 from estimation.progress import Progress
 from estimation.simulation import equilibrium_bids, first_price_auctions
 from estimation.simulation.dutch import dutch_auctions
@@ -119,6 +119,7 @@ def test_all_bids_give_what_their_winners_give():
     bids = first_price_auctions(150, [2, 4], values="lognormal", reserve=0.9, rng=2)
     winners = bids.group_by("auction").agg(pl.col("n_bidders", "bid", "reserve").max())
     result = estimate(read_dataset(bids), "parametric_values", replications=50)
+    del result.estimates["bid_correlation"]  # a check that winners alone do not allow
     assert result.estimates == run(winners).estimates
     assert result.sample.dropped == {"losing_bid": bids.height - 300}
     counted = read_dataset(bids.drop_nulls().drop("n_bidders"))
@@ -127,7 +128,7 @@ def test_all_bids_give_what_their_winners_give():
 
 def test_a_poor_start_ends_at_the_same_minimum_and_is_not_called_converged():
     objective = exact_objective(dutch_auctions(300, [2, 6], reserve_ratio=RESERVES, rng=3))[0]
-    poor, good = (Fit(objective, np.array(p), False) for p in ([2, -0.5, 0.5], [0, 0.5, -0.7]))
+    poor, good = (Solution(objective, np.array(p), False) for p in ([2, -0.5, 0.5], [0, 0.5, -0.7]))
     assert not poor.converged
     ends = [minimise(start, Progress()) for start in (poor, good)]
     assert ends[0].converged
@@ -136,7 +137,7 @@ def test_a_poor_start_ends_at_the_same_minimum_and_is_not_called_converged():
 
 def test_a_flat_objective_is_not_called_converged():
     objective = exact_objective(dutch_auctions(50, [2, 6], reserve_ratio=RESERVES, rng=3))[0]
-    nothing_sells = Fit(objective, np.array([-9.0, 0.5, -1.0]), False)
+    nothing_sells = Solution(objective, np.array([-9.0, 0.5, -1.0]), False)
     assert not minimise(nothing_sells, Progress()).converged
 
 

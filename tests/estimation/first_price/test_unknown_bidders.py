@@ -5,9 +5,9 @@ from polars.testing import assert_frame_equal
 from scipy import stats
 
 from estimation import InputError, estimate, read_dataset
-from estimation.first_price.unknown_bidders import likelihood
-from estimation.first_price.unknown_bidders.participation import CountLaw
-from estimation.first_price.unknown_bidders.rank import rank_test
+from estimation.methods.first_price.unknown_bidders import likelihood
+from estimation.methods.first_price.unknown_bidders.participation import CountLaw
+from estimation.methods.first_price.unknown_bidders.rank import rank_test
 from estimation.simulation import equilibrium_bids, first_price_auctions
 from estimation.simulation.unknown_bidders import unknown_bidder_auctions
 from tests.invariance import (

@@ -1,21 +1,39 @@
 import numpy as np
+import polars as pl
 import pytest
 from scipy import integrate, stats
 
-from estimation.options import PolicyOptions
-from estimation.policy.competition import competition_findings
+from estimation.data.homogenise import homogenise
+from estimation.data.reader import read_dataset
+from estimation.data.scale import Scale
+from estimation.data.selection import starting_sample
+from estimation.findings.competition import competition_findings
+from estimation.findings.reserve import reserve_findings
+from estimation.model.environment import Environment, Rules
+from estimation.model.fit import LotModel
+from estimation.model.market import Market, averse
+from estimation.model.outcomes import outcomes
+from estimation.model.turnout import Turnout
+from estimation.numerics.drawn import Drawn
+from estimation.numerics.ranks import RANKS
+from estimation.options import Options, PolicyOptions
 from estimation.policy.markup import markup, median_markup
 from estimation.policy.outside_value import outside_value
-from estimation.policy.reserve import reserve_findings
-from estimation.policy.revenue import RANKS, Market, outcomes
+from estimation.policy.reserve import search_reserve
 from estimation.simulation import equilibrium_bids
 
 INNER = np.clip(RANKS, 1e-6, 1 - 1e-6)
 
 
-def priced(values, seller_value=0.0, n=2, sign=1):
-    market = Market(n, 1.0, np.atleast_2d(values))
-    return reserve_findings([market], seller_value, sign=sign, confidence=0.95)
+def independent(values, n=2, risk_aversion=0.0):
+    market = Market(
+        Turnout.of(n), 1.0, Drawn(np.atleast_2d(values)), aggression=averse(risk_aversion)
+    )
+    return Environment((market,), Scale(True, 1))
+
+
+def priced(values, seller_value=0.0, sign=1):
+    return reserve_findings(search_reserve(independent(values), Rules(seller_value)), sign, 0.95)
 
 
 def codes(findings):
@@ -25,12 +43,12 @@ def codes(findings):
 @pytest.mark.parametrize("n", [2, 5, 40])
 def test_uniform_outcomes_are_exact(n):
     r = np.array([0, 0.3, 0.5, 0.9, 1])
-    found = outcomes([Market(n, 1.0, RANKS[None])], r, 0.2)
+    found = outcomes(independent(RANKS, n), r, Rules(0.2))
     revenue = (n - 1) / (n + 1) + r**n - 2 * n / (n + 1) * r ** (n + 1)
-    np.testing.assert_allclose(found.payoff[0], revenue + 0.2 * r**n, atol=5e-5)
-    np.testing.assert_allclose(found.sale_probability[0], 1 - r**n, atol=1e-9)
+    np.testing.assert_allclose(found.payoff.estimate, revenue + 0.2 * r**n, atol=5e-5)
+    np.testing.assert_allclose(found.sale_probability.estimate, 1 - r**n, atol=1e-9)
     welfare = n / (n + 1) * (1 - r ** (n + 1))
-    np.testing.assert_allclose(found.bidder_surplus[0], welfare - revenue, atol=5e-5)
+    np.testing.assert_allclose(found.bidder_surplus.estimate, welfare - revenue, atol=5e-5)
 
 
 @pytest.mark.parametrize("aversion", [1 / 3, 0.7])
@@ -38,8 +56,8 @@ def test_risk_averse_revenue_is_the_mean_winning_bid(aversion):
     law = stats.beta(2, 3)
     ranks = np.linspace(law.cdf(0.3) + 1e-9, 1 - 1e-9, 4001)
     bids = equilibrium_bids(law.ppf(ranks), law, 3, reserve=0.3, risk_aversion=aversion)
-    found = outcomes([Market(3, 1.0, law.ppf(RANKS)[None], aversion)], np.array([0.3]), 0)
-    assert found.payoff.item() == pytest.approx(integrate.trapezoid(bids, ranks**3), rel=1e-4)
+    found = outcomes(independent(law.ppf(RANKS), 3, aversion), np.array([0.3]), Rules())
+    assert found.payoff.rows.item() == pytest.approx(integrate.trapezoid(bids, ranks**3), rel=1e-4)
 
 
 @pytest.mark.parametrize("seller_value", [-0.4, 0, 0.333, 0.9])
@@ -82,7 +100,8 @@ def test_either_edge_is_flagged():
 
 
 def test_competition_is_exact():
-    table = competition_findings(RANKS[None], 4, sign=1, confidence=0.95).tables["competition"]
+    [market] = independent(RANKS).markets
+    table = competition_findings(market, 4, Scale(True, 1), Rules(), 0.95).tables["competition"]
     n = np.arange(2, 7)
     np.testing.assert_allclose(table["revenue"], (n - 1) / (n + 1), atol=1e-4)
     np.testing.assert_allclose(table["margin"], 1 / (n + 1), atol=1e-4)
@@ -90,7 +109,10 @@ def test_competition_is_exact():
 
 def test_the_assumed_buyer_value_ignores_an_absurd_price():
     paid = np.append(np.linspace(1, 2, 100), [np.nan, 5000])
-    value, [notice] = outside_value(PolicyOptions(), -1, -paid)
+    bids = pl.DataFrame({"bid": paid, "n_bidders": 3}).fill_nan(None)
+    dataset = read_dataset(bids, side="procurement", observed="winning_bid")
+    lots = LotModel.of(homogenise(starting_sample(dataset, Options()), Options()))
+    value, [notice] = outside_value(PolicyOptions(), lots)
     assert (value, notice.code) == (-2, "buyer_value_assumed")
 
 

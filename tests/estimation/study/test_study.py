@@ -6,15 +6,15 @@ import pytest
 
 from estimation import InputError, estimate, read_dataset
 from estimation.catalog import METHODS
+from estimation.methods.study.evidence import Check, judge
+from estimation.methods.study.method import study_of
+from estimation.methods.study.runs import Run
+from estimation.policy.regret import Prospect, least_regret
 from estimation.progress import Progress
 from estimation.simulation import first_price_auctions
 from estimation.simulation.affiliated import affiliated_auctions, common_value_auctions
 from estimation.simulation.beliefs import biased_belief_auctions, common_shock_auctions
 from estimation.simulation.english import english_auctions
-from estimation.study.evidence import Check, judge
-from estimation.study.method import study_of
-from estimation.study.regret import Prospect, least_regret
-from estimation.study.runs import Run
 from tests.invariance import assert_accounts_for_every_bid, assert_ignores_order_and_ids
 
 BIDDERS = [2, 3, 5]

@@ -1,0 +1,1 @@
+"""The tables, plots, sentences and warning codes that methods share."""

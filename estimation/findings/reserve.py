@@ -1,0 +1,100 @@
+"""The best reserve and its gain, in the user's terms."""
+
+import numpy as np
+import polars as pl
+
+from estimation.findings.plots import curve, reserve_plot, revenue_title
+from estimation.model.environment import Rules
+from estimation.model.fit import Fit
+from estimation.notices import Notice
+from estimation.numerics.drawn import Drawn
+from estimation.numerics.ranks import TRUSTED_RANK
+from estimation.options import PolicyOptions
+from estimation.policy.outside_value import outside_value
+from estimation.policy.reserve import Search, search_reserve
+from estimation.prose import amount, terms, with_interval
+from estimation.result import Estimate, Findings, HypothesisTest
+
+RESERVE_ESTIMATES = ("optimal_reserve", "revenue_gain", "gain_over_held")
+
+
+def price_fit(fit: Fit, options: PolicyOptions) -> Findings:
+    """What a method that prices adds to its own findings."""
+    if fit.environment is None:
+        return Findings()
+    outside, assumed = outside_value(options, fit.lots)
+    search = search_reserve(fit.environment, Rules(outside))
+    found = reserve_findings(search, fit.lots.scale.sign, options.confidence)
+    return found + Findings(warnings=assumed)
+
+
+def reserve_findings(search: Search, sign: int, confidence: float) -> Findings:
+    """The `revenue` table, `optimal_reserve`, and the gain with its test."""
+    name, adds = terms(sign).reserve, terms(sign).add + "s"
+    reserve, gain = search.reserve(sign, confidence), search.gain.summary(confidence)
+    shown = with_interval(reserve, confidence)
+    if not search.trusted:
+        reserve = gain = Estimate()
+        summary = f"No {name} can be recommended: the best would rest on a few extreme bids."
+    elif search.best:
+        added = with_interval(gain, confidence)
+        summary = f"The best {name} is {shown}, which {adds} {added} per auction."
+    else:
+        summary = (
+            f"No {name} that turns more bidders away is estimated to pay: the best is {shown}."
+        )
+    statistic, chance = search.no_gain_test()
+    null = f"No {name} does better than the auctions as they were held."
+    test = HypothesisTest(null=null, statistic=statistic, p_value=chance)
+    return Findings(
+        summary=[summary],
+        estimates=dict(zip(RESERVE_ESTIMATES, (reserve, gain, gain), strict=True)),
+        tests={"no_gain_from_reserve": test},
+        tables={"revenue": revenue_table(search, sign, confidence).sort("reserve")},
+        warnings=edge_notices(search, sign) + tail_notices(search, sign),
+        plots=[reserve_plot(revenue_title(sign), "revenue", sign, curve("revenue"))],
+    )
+
+
+def revenue_table(search: Search, sign: int, confidence: float) -> pl.DataFrame:
+    """Rows run from the loosest reserve to the strictest."""
+    columns = {"reserve": sign * search.reserves}
+    columns |= Drawn(sign * search.outcomes.payoff.rows).columns("revenue", confidence)
+    for name, most in (("sale_probability", 1.0), ("bidder_surplus", np.inf)):
+        drawn: Drawn = getattr(search.outcomes, name)
+        limited = np.clip([drawn.estimate, *drawn.interval(confidence)], 0, most)
+        columns |= zip((name, f"{name}_ci_low", f"{name}_ci_high"), limited, strict=True)
+    return pl.DataFrame(columns)
+
+
+def edge_notices(search: Search, sign: int) -> list[Notice]:
+    """A warning if the payoff is highest at either end of the reserves."""
+    name, (loosest, limit) = terms(sign).reserve, map(amount, sign * search.reserves[[0, -1]])
+    if search.best == len(search.reserves) - 1:
+        message = (
+            f"The best {name} is at the limit of the search, {limit}, where almost no bidder is "
+            "left. A stricter one may be better, but too few bids lie there to tell."
+        )
+    elif search.searched < len(search.reserves):
+        message = (
+            f"The estimated payoff improves again towards a {name} of {limit}, where it rests on "
+            f"a few extreme bids. The {name} given is the peak before that."
+        )
+    elif search.best == 0:
+        message = (
+            f"The best {name} is the least binding one that the data can assess, {loosest}. They "
+            "do not show what a looser one would bring."
+        )
+    else:
+        return []
+    return [Notice(code="reserve_at_edge", message=message)]
+
+
+def tail_notices(search: Search, sign: int) -> list[Notice]:
+    message = (
+        "The most competitive bids trail off further than equilibrium bidding allows, which "
+        "usually means that lots differ in ways the covariates miss. Distrust the "
+        f"{terms(sign).value}s of the best {1 - TRUSTED_RANK:.0%} of bids; margins and bidder "
+        "surplus cap them, and are lower bounds."
+    )
+    return [Notice(code="heavy_tail", message=message)] if search.heavy_tail else []

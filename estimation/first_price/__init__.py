@@ -1,1 +1,0 @@
-"""Methods for first-price and Dutch auctions."""

@@ -1,0 +1,1 @@
+"""Methods for English and second-price auctions, and what they share."""

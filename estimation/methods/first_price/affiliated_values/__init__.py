@@ -1,0 +1,1 @@
+"""Affiliated private values (Li, Perrigne and Vuong, 2002)."""

@@ -1,0 +1,1 @@
+"""A test for common values (Haile, Hong and Shum, 2003)."""

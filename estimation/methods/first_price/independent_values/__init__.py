@@ -1,0 +1,1 @@
+"""Independent private values (Guerre, Perrigne and Vuong, 2000)."""

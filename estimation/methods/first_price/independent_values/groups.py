@@ -1,0 +1,184 @@
+"""Bids that come from one distribution, summarised by about a hundred order statistics.
+
+A group is the auctions with one number of bidders and, where reserves bind, like reserves. A bid at
+rank w among the group's bids comes from a bidder at rank u among all potential bidders, with
+
+    u^m = x^m + (1 - x^m) w,
+
+where x is the share screened by the reserve, and m is n if only winners are seen and otherwise 1.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimation.arrays import BoolArray, FloatArray, IntArray
+from estimation.data.homogenise import Homogenised
+from estimation.data.screening import Screening
+from estimation.errors import InputError
+from estimation.numerics.outliers import fences
+from estimation.numerics.ranks import RANKS
+
+_TAIL_SHARES = 1e-5 * 2.0 ** np.arange(7)
+_EDGE_SHARES = np.concatenate(
+    [(1 - np.cos(np.linspace(0, np.pi, 101))) / 2, _TAIL_SHARES, 1 - _TAIL_SHARES]
+)
+_FEWEST_FOR_OWN_FENCES = 30  # bids; the spread of fewer is itself moved by two outliers
+_FEWEST_FOR_SCREENING = 20  # auctions; smaller groups take the share of their class
+_FEWEST_SPACINGS = 4
+
+
+@dataclass(frozen=True)
+class Group:
+    """`rows` are positions in the sample, and `bids` their bids for the reference lot.
+
+    `levels` are chosen order statistics of the `ordinary` bids, and `places` their positions from
+    1, tied bids taking the middle one. `reserve` is minus infinity unless it screens bidders.
+    `held` is the number of `auctions` plus the unsold lots that the data are estimated to omit.
+    """
+
+    n_bidders: int
+    risk_aversion: float
+    winners_only: bool
+    auctions: int
+    held: float
+    rows: IntArray
+    bids: FloatArray
+    ordinary: BoolArray
+    levels: FloatArray
+    places: FloatArray
+    reserve: float
+    screened: float
+    screening_influence: FloatArray | None
+
+    @property
+    def power(self) -> float:
+        """k in the first-order condition v = Q + u q / k."""
+        return (self.n_bidders - 1) / (1 - self.risk_aversion)
+
+    @property
+    def order(self) -> int:
+        return self.n_bidders if self.winners_only else 1
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.ordinary.sum())
+
+    @property
+    def shares(self) -> FloatArray:
+        """w at each level."""
+        return self.places / (self.size + 1)
+
+    @cached_property
+    def ranks(self) -> FloatArray:
+        """u at each level."""
+        return self.rank(self.shares)
+
+    def rank(self, shares: FloatArray) -> FloatArray:
+        unseen = self.screened**self.order
+        return (unseen + (1 - unseen) * shares) ** (1 / self.order)
+
+    def rank_slope(self, ranks: FloatArray) -> FloatArray:
+        """du / dw."""
+        return (1 - self.screened**self.order) / (self.order * ranks ** (self.order - 1))
+
+    @cached_property
+    def shading_map(self) -> FloatArray:
+        """v - Q at each level, as a linear map of v' between neighbouring `RANKS`."""
+        u, k = self.ranks[:, None], self.power
+        return np.diff(u * (self._cells() / u) ** (k + 1) / (k + 1))
+
+    @property
+    def bid_map(self) -> FloatArray:
+        """The same for Q - v(x)."""
+        return np.diff(self._cells()) - self.shading_map
+
+    def _cells(self) -> FloatArray:
+        """For each level, `RANKS` cut to the stretch from x to its rank."""
+        return np.minimum(np.maximum(RANKS, self.screened), self.ranks[:, None])
+
+    @cached_property
+    def precision(self) -> FloatArray:
+        """One over the variance of each spacing of levels, relative to its mean.
+
+        That is the count of gaps in it, or less where heaps at round numbers make it rougher.
+        The log slope over g gaps has variance 1 / (g - 1/2), so its second difference has those of
+        three neighbours with weights 1, 4, 1. Squared differences over that variance average 1
+        without heaps. Each is capped at five standard errors, so that one gulf does not count as
+        roughness, and their mean must exceed 1 by about three of its own standard errors.
+        """
+        gaps = np.diff(self.places)
+        wide = gaps[gaps >= 3]
+        if len(wide) < 10:
+            return gaps
+        bends = np.diff(np.log(np.diff(self.levels) / gaps)[gaps >= 3], 2)
+        scores = np.minimum(bends**2 / np.convolve(1 / (wide - 0.5), [1, 4, 1], "valid"), 25)
+        return gaps / max(1.0, float(scores.mean() - 6 / np.sqrt(len(scores))))
+
+
+def group_bids(lots: Homogenised, screening: Screening, risk_aversion: float) -> list[Group]:
+    sample, bids = lots.sample, lots.bids()
+    labels = screening.labels
+    of_bid = np.where(np.isnan(bids), -1, labels[sample.auction])
+    present = np.flatnonzero(np.bincount(of_bid + 1)[1:])
+    overall = -np.inf, np.inf
+    if len(present) > 1:
+        overall = fences(np.sort(bids[of_bid >= 0]), gulfs=False)
+    groups = []
+    for label in present:
+        rows, auctions = np.flatnonzero(of_bid == label), labels == label
+        ordinary, ordered = _ordinary(bids[rows], overall)
+        levels, places = _order_statistics(ordered)
+        n, count = int(screening.n_bidders[auctions][0]), int(auctions.sum())
+        alike = screening.classes == screening.classes[auctions][0]
+        screened, influence = screening.share(alike if count < _FEWEST_FOR_SCREENING else auctions)
+        group = Group(
+            n_bidders=n,
+            risk_aversion=risk_aversion,
+            winners_only=screening.winners_only,
+            auctions=count,
+            held=count / (1 - screened**n) if screening.truncated else count,
+            rows=rows,
+            bids=bids[rows],
+            ordinary=ordinary,
+            levels=levels,
+            places=places,
+            reserve=float(np.median(screening.reserves[auctions])) if screened else -np.inf,
+            screened=screened,
+            screening_influence=influence if screened else None,
+        )
+        groups.append(group)
+    if sum(len(group.levels) - 1 for group in groups) < _FEWEST_SPACINGS:
+        raise InputError(
+            "no_variation",
+            "Bids with the same number of bidders take too few distinct values to have a density. "
+            "Check the `bid` and `n_bidders` columns.",
+        )
+    return groups
+
+
+def _ordinary(bids: FloatArray, overall: tuple[float, float]) -> tuple[BoolArray, FloatArray]:
+    """Flags on the bids that are no outliers, and those bids sorted.
+
+    A small group is also held to the `overall` fences. If it has only outliers, one stands in at
+    the fence.
+    """
+    ordered = np.sort(bids)
+    low, high = fences(ordered)
+    if len(bids) < _FEWEST_FOR_OWN_FENCES:
+        low, high = max(low, overall[0]), min(high, overall[1])
+    flags = (bids >= low) & (bids <= high)
+    if not flags.any():
+        return np.arange(len(bids)) == 0, np.clip(bids[:1], *overall)
+    return flags, ordered[(ordered >= low) & (ordered <= high)]
+
+
+def _order_statistics(ordered: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Distinct bids, closer in the tails. Bids that differ only by rounding error are tied."""
+    noise = 1e-12 * np.abs(ordered[[0, -1]]).max()
+    starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > noise)
+    bounds = np.append(starts, len(ordered))
+    wanted = np.round(_EDGE_SHARES * (len(ordered) - 1))
+    chosen = np.unique(np.searchsorted(starts, wanted, side="right") - 1)
+    return ordered[starts[chosen]], (bounds[chosen] + bounds[chosen + 1] + 1) / 2

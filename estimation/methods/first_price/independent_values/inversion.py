@@ -1,0 +1,108 @@
+"""From bids to values: group the bids, resample, and run the chosen estimator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimation.arrays import FloatArray
+from estimation.data.homogenise import Homogenised
+from estimation.data.screening import Screening, screen
+from estimation.model.environment import Environment
+from estimation.model.market import Market, averse
+from estimation.model.turnout import Turnout
+from estimation.notices import Notice
+from estimation.numerics.bootstrap import generator
+from estimation.numerics.drawn import Drawn
+from estimation.numerics.interpolation import interpolate
+from estimation.numerics.ranks import RANKS, mixture
+from estimation.progress import Progress
+
+from .automatic import fit_automatic
+from .curves import Curves
+from .groups import Group, group_bids
+from .kernel import BIASED_INTERVALS, fit_kernel
+from .options import IndependentValuesOptions
+from .resampling import Errors, resample
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """Each list has an entry for each group. Prices are the reference lot's, as a sale's.
+
+    `values` are quantiles among all potential bidders, and `floors` the reserves in force.
+    """
+
+    lots: Homogenised
+    screening: Screening
+    groups: list[Group]
+    errors: list[Errors]
+    curves: list[Curves]
+    values: list[FloatArray]
+    floors: list[FloatArray]
+    notices: list[Notice]
+
+    @cached_property
+    def environment(self) -> Environment:
+        held = sum(group.held for group in self.groups)
+        markets = []
+        for group, values, floor in zip(self.groups, self.values, self.floors, strict=True):
+            turnout, aggression = Turnout.of(group.n_bidders), averse(group.risk_aversion)
+            market = Market(turnout, group.held / held, Drawn(values), aggression=aggression)
+            markets.append(market.above(floor) if group.screened else market)
+        return Environment(tuple(markets), self.lots.scale)
+
+    def for_each_bid(self, parts: Sequence[FloatArray]) -> FloatArray:
+        """Arrays over each group's bids, in the sample's order; NaN for rows without a bid."""
+        joined = np.full(len(self.lots.sample), np.nan)
+        for group, part in zip(self.groups, parts, strict=True):
+            joined[group.rows] = part
+        return joined
+
+    def pooled(self, n_bidders: int | None = None) -> tuple[FloatArray, float]:
+        """Value quantiles of all bidders or those with this n, and the least rank identified."""
+        chosen = [i for i, g in enumerate(self.groups) if n_bidders in (None, g.n_bidders)]
+        bidders = [self.environment.markets[i].bidders for i in chosen]
+        values = mixture([self.values[i] for i in chosen], bidders)
+        lowest = min(self.floors[i][0] for i in chosen)
+        reached = max(self.curves[i].lowest_rank for i in chosen)
+        return values, max(float(np.interp(lowest, values[0], RANKS, left=0)), reached)
+
+
+def invert_bids(
+    lots: Homogenised, options: IndependentValuesOptions, progress: Progress
+) -> Inversion:
+    screening = screen(lots)
+    groups = group_bids(lots, screening, options.risk_aversion)
+    errors = resample(lots, groups, options, progress.within(0.05, 0.7))
+    if options.estimator == "auto":
+        rng = generator(options, 2)
+        curves, notices = fit_automatic(groups, errors, rng, progress.within(0.7, 1))
+    else:
+        curves, notices = [], [BIASED_INTERVALS] if options.replications else []
+        for group, each in zip(groups, errors, strict=True):
+            progress(0.7 + 0.3 * len(curves) / len(groups), "smoothing bids")
+            curves.append(fit_kernel(group, each, options.kernel_name, options.bandwidth))
+    values = [
+        with_regression_error(lots, each, curve.values)
+        for each, curve in zip(errors, curves, strict=True)
+    ]
+    floors = [_floor(*parts) for parts in zip(groups, errors, values, strict=True)]
+    return Inversion(lots, screening, groups, errors, curves, values, floors, notices)
+
+
+def with_regression_error(lots: Homogenised, errors: Errors, rows: FloatArray) -> FloatArray:
+    """Prices with a row for the estimate and each draw, restated by that draw's regression."""
+    index: FloatArray = np.append(0, errors.index)[:, None]
+    return rows * np.exp(-index) if lots.multiplicative else rows - lots.sign * index
+
+
+def _floor(group: Group, errors: Errors, values: FloatArray) -> FloatArray:
+    """Where a reserve screens bidders, the value at its rank stands for it."""
+    if not group.screened:
+        return np.full(len(values), -np.inf)
+    floor = interpolate(group.screened + np.append(0, errors.screened)[:, None], RANKS, values)[
+        :, 0
+    ]
+    return np.asarray(floor + max(group.reserve - floor[0], 0))

@@ -1,0 +1,137 @@
+"""Values from first-price bids, when each bidder's value is private and independent.
+
+A bidder at rank u among n, with constant relative risk aversion gamma, who bids optimally has the
+value
+
+    v(u) = Q(u) + (1 - gamma) u q(u) / (n - 1),
+
+where Q is the quantile function of bids in auctions with n bidders and q its derivative. Ranks
+count all potential bidders, including any whom a reserve keeps out or whose bids are not seen.
+
+Guerre, Perrigne and Vuong (2000), "Optimal Nonparametric Estimation of First-Price Auctions",
+Econometrica 68(3).
+"""
+
+import numpy as np
+
+from estimation.data.homogenise import homogenise
+from estimation.data.sample import Sample
+from estimation.data.screening import MOST_CLASSES, reserve_binds, turnout
+from estimation.data.selection import (
+    with_common_counts,
+    with_covariates,
+    with_rivals,
+    within_reserve,
+)
+from estimation.diagnostics.independence import independence_findings
+from estimation.errors import InputError, LimitError
+from estimation.method import Method
+from estimation.model.environment import Rules
+from estimation.model.fit import Fit, LotModel
+from estimation.policy.outside_value import outside_value
+from estimation.progress import Progress
+from estimation.result import Findings
+
+from .checks import agreement_findings, monotonicity_findings
+from .inversion import invert_bids
+from .options import IndependentValuesOptions
+from .suitability import suitability_findings
+from .tables import curve_findings
+from .values import value_findings
+
+_FEWEST_AUCTIONS = 20
+_FEWEST_FOR_A_KERNEL = 5
+_MOST_CURVES = 200_000
+_FAILURES = {
+    "lots_not_alike": "the lots differ too much in size to be compared",
+    "dependent_bids": "rivals' bids move together",
+    "not_monotone": "the bids do not fit equilibrium",
+    "values_differ": "results differ with the number of bidders",
+}
+
+
+def select(sample: Sample, options: IndependentValuesOptions) -> Sample:
+    """Bids with known competition. Lots that a reserve left unsold stay: they show its bite."""
+    sample = within_reserve(sample)
+    silent = np.isnan(sample.bid)
+    unsold = ~sample.anywhere_in_auction(~silent) & ~np.isnan(sample.reserve)
+    sample = sample.drop(
+        silent & ~unsold, "missing_bid", "the bid is missing, though its bidder still counts"
+    )
+    sample = with_covariates(with_rivals(sample), options)
+    if options.estimator == "kernel":
+        sample = with_covariates(with_common_counts(sample, _FEWEST_FOR_A_KERNEL), options)
+    sold = sample.drop(np.isnan(sample.bid), "unsold", None)
+    sold.require_auctions(_FEWEST_AUCTIONS, "to estimate the density of bids")
+    _check_fit(sample, options)
+    return sample
+
+
+def estimate(sample: Sample, options: IndependentValuesOptions, progress: Progress) -> Fit:
+    lots, confidence = homogenise(sample, options), options.confidence
+    inversion = invert_bids(lots, options, progress.within(0.05, 0.85))
+    progress(0.85, "checking the model")
+    model = LotModel.of(lots)
+    checks = (
+        suitability_findings(inversion, confidence)
+        + independence_findings(
+            lots, confidence, warn=True, groups=inversion.screening.labels[sample.auction]
+        )
+        + monotonicity_findings(inversion, confidence)
+        + agreement_findings(inversion, confidence)
+    )
+    findings = (
+        value_findings(inversion, options)
+        + curve_findings(inversion, options, Rules(outside_value(options, model)[0]))
+        + checks
+        + lots.findings()
+        + Findings(caveats=_caveat(checks), warnings=inversion.notices)
+    )
+    return Fit(model, findings, inversion.environment)
+
+
+def _check_fit(sample: Sample, options: IndependentValuesOptions) -> None:
+    binds = reserve_binds(sample)
+    if sample.description.observed == "all_bids" and turnout(sample).max() == 1:
+        raise InputError(
+            "too_few_bids",
+            "No auction has more than one bid. If these are the winning bids, upload the data "
+            "with `observed` set to winning_bid.",
+        )
+    if binds and options.estimator == "kernel":
+        raise InputError(
+            "invalid_option",
+            "The reserve keeps bidders out, which makes the density of bids infinite there and "
+            "defeats a kernel. Use the auto estimator.",
+        )
+    groups = np.count_nonzero(np.bincount(sample.n_bidders)) * (MOST_CLASSES if binds else 1)
+    if groups * options.replications > _MOST_CURVES:
+        raise LimitError(
+            f"These auctions fall into as many as {groups:,} groups by number of bidders and "
+            f"reserve, so `replications` can be at most {_MOST_CURVES // groups:,}."
+        )
+
+
+def _caveat(checks: Findings) -> list[str]:
+    failed = [_FAILURES[notice.code] for notice in checks.warnings if notice.code in _FAILURES]
+    return [f"Treat these figures with caution: {'; '.join(failed)}."] if failed else []
+
+
+INDEPENDENT_VALUES = Method(
+    name="independent_values",
+    title="Independent private values",
+    purpose="A value for every bid, the value distribution, and the best reserve price.",
+    assumptions=(
+        "Each bidder knows its own value, and values are independent given the covariates.",
+        "Bidders are alike, know how many compete, and bid in equilibrium.",
+    ),
+    citation="Guerre, Perrigne and Vuong (2000), Optimal Nonparametric Estimation of "
+    "First-Price Auctions, Econometrica 68(3).",
+    options=IndependentValuesOptions,
+    mechanisms=("first_price", "dutch"),
+    observed=("all_bids", "winning_bid"),
+    select=select,
+    estimate=estimate,
+    handles=("binding_reserve",),
+    example_options={"covariates": ["log(appraisal)", "log(volume)", "C(year)"]},
+)

@@ -1,0 +1,1 @@
+"""Parametric values from winning bids (Laffont, Ossard and Vuong, 1995)."""

@@ -1,0 +1,1 @@
+"""The best rival's hazard when bids are affiliated."""

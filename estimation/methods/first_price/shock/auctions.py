@@ -1,0 +1,73 @@
+"""The auctions that a common shock can be estimated from, and how they are resampled."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from estimation.arrays import BoolArray, FloatArray, IntArray
+from estimation.data.homogenise import Homogenised
+from estimation.data.regression_error import RegressionError
+from estimation.data.sample import Sample
+from estimation.data.selection import usable_bids
+from estimation.options import Options
+
+from .moments import Moments
+
+_MOST_BUNDLES = 2_000  # several times the number of moments, whose covariance they give
+
+
+def paired_bids(sample: Sample, options: Options) -> Sample:
+    """Usable bids that have a level, and another such bid in their auction."""
+    sample = usable_bids(sample, options)
+    if options.heterogeneity == "multiplicative":
+        sample = sample.drop(
+            sample.bid <= 0,
+            "nonpositive_bid",
+            "a multiplicative shock needs positive bids; an additive one does not",
+        )
+    return sample.drop(
+        sample.sizes[sample.auction] < 2,
+        "lone_bid",
+        "a common shock shows only in two or more bids of one auction",
+    )
+
+
+@dataclass(frozen=True)
+class Bundles:
+    """Units of resampling: single auctions, or random bundles of them where they are many.
+
+    Bundles are as independent as auctions are, and keep a draw's cost from growing with the data.
+    """
+
+    sample: Sample
+    of_auction: IntArray
+    strata: IntArray
+
+    def totals(self, by_auction: sparse.csr_array) -> sparse.csr_array:
+        """Each bundle's sum of the rows of its auctions."""
+        auctions = np.arange(len(self.of_auction))
+        members = sparse.csr_array((np.ones(len(auctions)), (self.of_auction, auctions)))
+        return sparse.csr_array(members @ by_auction)
+
+    def regression_error(self, lots: Homogenised, group: IntArray) -> RegressionError:
+        """For weights on bundles."""
+        return RegressionError(replace(lots, scores=self.totals(lots.scores)), group)
+
+    def moments(self, levels: FloatArray, auctions: BoolArray) -> tuple[Moments, IntArray]:
+        """The moments of the flagged auctions' bids, and the bundles that they consist of."""
+        used, bundle = np.unique(self.of_auction[auctions], return_inverse=True)
+        sample = self.sample
+        return Moments(levels[auctions[sample.auction]], sample.sizes[auctions], bundle), used
+
+
+def bundle_auctions(sample: Sample) -> Bundles:
+    n_bidders = sample.n_bidders[sample.starts]
+    of_auction = np.empty(sample.auctions, dtype=np.intp)
+    strata: list[int] = []
+    shuffle = np.random.default_rng(0).permutation  # fixed, so that `seed` moves no estimate
+    for n, auctions in zip(*np.unique(n_bidders, return_counts=True), strict=True):
+        count = min(auctions, _MOST_BUNDLES)
+        of_auction[n_bidders == n] = len(strata) + shuffle(auctions) % count
+        strata += [n] * count
+    return Bundles(sample, of_auction, np.array(strata))

@@ -1,0 +1,62 @@
+"""Whether a fitted model describes the joint distribution of an auction's bids."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimation import prose
+from estimation.arrays import FloatArray
+from estimation.notices import Notice
+from estimation.numerics.intervals import p_value
+from estimation.prose import percent
+from estimation.result import Estimate, Findings, HypothesisTest
+
+from .moments import Moments
+
+WIDTH = 3
+_TOLERATED = 0.05  # a judgement; it only warns
+
+
+def distances(
+    groups: Sequence[Moments],
+    shares: Sequence[float],
+    gaps: Sequence[FloatArray],
+    leftovers: Sequence[FloatArray],
+) -> FloatArray:
+    """For each row of leftovers: the criterion, its plain relative size, and that with the gaps."""
+    total = np.zeros((len(leftovers[0]), WIDTH))
+    for moments, share, gap, left in zip(groups, shares, gaps, leftovers, strict=True):
+        plain = share * moments.relative_size(np.stack([left, left + gap]))
+        total += np.column_stack([np.sum(left**2, axis=1), *plain])
+    return total
+
+
+def misfit_findings(
+    observed: FloatArray, draws: FloatArray, confidence: float, *, test: str, null: str
+) -> Findings:
+    """The test, and the relative gap between the moments beyond what noise explains.
+
+    `observed` is the row of `distances` whose leftovers are the gaps themselves.
+    """
+    chance = p_value(observed[0], draws[:, 0])
+    tests = {test: HypothesisTest(null=null, statistic=observed[0], p_value=chance)}
+    if not len(draws):
+        return Findings(
+            estimates={"moment_misfit": Estimate(value=np.sqrt(observed[1]))}, tests=tests
+        )
+    excess = observed[1] - draws[:, 1].mean()
+    tails = [(1 + confidence) / 2, (1 - confidence) / 2]
+    reach = np.quantile(draws[:, 2], tails) - draws[:, 2].mean()
+    value, low, high = np.sqrt(np.maximum([excess, *(excess - reach)], 0))
+    message = (
+        f"The bids of an auction are not distributed as the model says: the misfit is "
+        f"{percent(value)} ({prose.p_value(chance)}). Values may be linked in another way, "
+        "bidders may differ, or `heterogeneity` may have the wrong form."
+    )
+    poor = chance <= 1 - confidence and value > _TOLERATED
+    return Findings(
+        caveats=["The model fits these bids poorly, so its figures are approximate."] * bool(poor),
+        estimates={"moment_misfit": Estimate(value=value, ci_low=low, ci_high=high)},
+        tests=tests,
+        warnings=[Notice(code="poor_fit", message=message)] if poor else [],
+    )

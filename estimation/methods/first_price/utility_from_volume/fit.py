@@ -1,0 +1,108 @@
+"""Choose values, beliefs and utility so that the bids they imply match each cell's quantiles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.arrays import FloatArray
+from estimation.errors import InputError
+from estimation.model.environment import Environment
+from estimation.model.market import Market
+from estimation.model.turnout import Turnout
+from estimation.notices import Notice
+from estimation.numerics.bootstrap import bootstrap_batches
+from estimation.numerics.distance import NUDGE, Minimum, minimise, nudged
+from estimation.numerics.drawn import Drawn
+from estimation.numerics.interpolation import interpolate
+from estimation.numerics.ranks import MIDDLE_RANKS, RANKS
+from estimation.numerics.shapes import LOGITS, NODES, at_ranks
+from estimation.options import Options
+from estimation.progress import Progress
+
+from .cells import MATCHED, WIDTHS, Cells, QuantileNoise
+from .model import PRIOR, VolumeModel
+
+_TO_MATCHED = at_ranks(np.eye(len(LOGITS)), MATCHED)
+
+
+@dataclass(frozen=True)
+class VolumeFit:
+    """`parameters` and `distances` have the estimate in the first row, then the draws.
+
+    A row of `distances` is the criterion and the mean squared gap between CDFs; for a draw, what
+    they would be if the model were true. `payoffs` are the winner's, by cell and matched rank.
+    """
+
+    model: VolumeModel
+    parameters: FloatArray
+    distances: FloatArray
+    payoffs: FloatArray
+    notices: list[Notice]
+
+
+def fit_volume_model(cells: Cells, options: Options, progress: Progress) -> VolumeFit:
+    average = np.average(cells.quantiles, axis=0, weights=cells.sizes)
+    unit = float(np.ptp(np.interp([0.16, 0.84], MATCHED, average))) / 2
+    if unit <= 0:
+        raise InputError("no_variation", "Most bids are equal. Check the `bid` column.")
+    stake = unit * float(np.median(cells.volumes / (cells.n_bidders - 1)))
+    model = VolumeModel(float(np.median(average)), unit, stake)
+
+    # Weights need each cell's density of bids: first from the average cell, then from the fit.
+    slopes = np.tile(np.maximum(np.gradient(average, MATCHED), unit / 2), (len(cells.sizes), 1))
+    rough = _fit(cells, model, slopes, PRIOR.centre, progress.within(0, 0.4))
+    fitted = _quantiles(cells, model, rough.parameters[None])[0]
+    slopes = np.maximum(np.gradient(fitted, MATCHED, axis=1), unit / 1000)
+    fit = _fit(cells, model, slopes, rough.parameters, progress.within(0.4, 0.7))
+    noise = QuantileNoise(cells, slopes)
+
+    def distances(gaps: FloatArray) -> FloatArray:
+        steps = gaps.reshape(len(gaps), -1, len(WIDTHS)) * np.sqrt(WIDTHS / cells.sizes[:, None])
+        squares = np.cumsum(steps, axis=2) ** 2 @ WIDTHS @ cells.sizes / cells.sizes.sum()
+        return np.column_stack([np.sum(gaps**2, axis=1), squares])
+
+    def redraw(weights: FloatArray) -> FloatArray:
+        change = cells.whitened(noise(weights))
+        return np.hstack([distances(fit.leftover(change)), fit.parameters + fit.steps(change)])
+
+    strata = cells.of_bid[cells.lots.sample.starts]
+    width = 2 + len(fit.parameters)
+    draws = bootstrap_batches(redraw, width, strata, options, progress.within(0.7, 1))
+    rows = np.vstack([np.append(distances(fit.gaps[None]), fit.parameters), draws.values])
+    best = fit.parameters[None]
+    margins = model.values(best) @ _TO_MATCHED - _quantiles(cells, model, best)[0]
+    payoffs = cells.volumes[:, None] * np.maximum(margins, 1e-9 * unit)
+    return VolumeFit(model, rows[:, 2:], rows[:, :2], payoffs, fit.notices + draws.notices)
+
+
+def fitted_environment(cells: Cells, fit: VolumeFit) -> Environment:
+    """A market for each cell, weighted by the units sold in it.
+
+    Under a reserve each bidder keeps the aggression that it had at its payoff without one. That
+    is exact for constant relative risk aversion, and otherwise a first-order approximation.
+    """
+    model, parameters = fit.model, fit.parameters
+    values, beliefs = model.values(parameters), model.belief_slopes(parameters) / (1 - NODES)
+    units = cells.volumes * cells.sizes / cells.n_bidders
+    bids = model.bids(parameters, cells.n_bidders, cells.volumes).swapaxes(0, 1)
+    by_rank, markets = Drawn(interpolate(RANKS, NODES, values)), []
+    for n, volume, share, own in zip(cells.n_bidders, cells.volumes, units, bids, strict=True):
+        aversion = np.exp(model.log_aggression(parameters, volume * (values - own)))
+        aggression = Drawn(interpolate(MIDDLE_RANKS, NODES, beliefs * aversion))
+        markets.append(Market(Turnout.of(n), share / units.sum(), by_rank, aggression=aggression))
+    return Environment(tuple(markets), cells.lots.scale)
+
+
+def _quantiles(cells: Cells, model: VolumeModel, parameters: FloatArray) -> FloatArray:
+    return model.bids(parameters, cells.n_bidders, cells.volumes) @ _TO_MATCHED
+
+
+def _fit(
+    cells: Cells, model: VolumeModel, slopes: FloatArray, start: FloatArray, progress: Progress
+) -> Minimum:
+    def gaps(parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
+        implied = _quantiles(cells, model, nudged(parameters))
+        rows = cells.whitened((implied - cells.quantiles) / slopes)
+        return rows[0], (rows[1:] - rows[0]).T / NUDGE
+
+    return minimise(gaps, PRIOR, start, lambda: progress(0, "fitting the utility function"))

@@ -1,0 +1,123 @@
+"""Bids by volume for flexible values, beliefs and utility (Grundl and Zhu, equation 11).
+
+With lambda = U / U', the per-unit bid Q at rank u, among n bidders for x units, solves
+
+    u Q'(u) = (n - 1) k(u) lambda(x (v(u) - Q(u))) / x,
+
+where k = (fb / Fb) / (f / F) is 1 at the lowest value.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.integrate import cumulative_trapezoid
+
+from estimation.arrays import FloatArray
+from estimation.numerics.distance import Prior
+from estimation.numerics.shapes import NODES, SHAPE_CENTRE, SHAPE_SPREAD, STEP, flexible_quantiles
+
+# Parameters: the mean and log spread of values, their shape, log k, and log(lambda(y) / y).
+_BELIEF_DEGREE = 3
+_SHAPE = slice(2, 2 + len(SHAPE_CENTRE))
+_BELIEFS = slice(_SHAPE.stop, _SHAPE.stop + _BELIEF_DEGREE)
+_UTILITY = slice(_BELIEFS.stop, None)
+_UTILITY_SPREAD = [2.0, 1.0, 1.0, 1.0, 1.0]  # weak priors; see `benchmarks.utility_from_volume`
+_LOG_AGGRESSION_LIMITS = (-3.0, 8.0)
+
+_POLYNOMIALS = legendre.legvander(2 * np.append(0, NODES) - 1, _BELIEF_DEGREE)[:, 1:]
+_BELIEF_BASIS = (_POLYNOMIALS[1:] - _POLYNOMIALS[0]).T
+
+
+def _prior() -> Prior:
+    later = np.concatenate([0.5 / np.arange(1, _BELIEF_DEGREE + 1), _UTILITY_SPREAD])
+    floor = np.full(_SHAPE.stop + len(later), -np.inf)
+    floor[_SHAPE.start : _SHAPE.start + 2] = -0.9
+    return Prior.independent(
+        np.concatenate([[0, 0], SHAPE_CENTRE, 0 * later]),
+        np.concatenate([[10, 3], SHAPE_SPREAD, later]),
+        floor,
+    )
+
+
+PRIOR = _prior()
+
+
+@dataclass(frozen=True)
+class VolumeModel:
+    """Maps rows of parameters to curves at `NODES`.
+
+    Per-unit prices are measured from `centre` in `unit`s, and payoffs in `stake`s.
+    """
+
+    centre: float
+    unit: float
+    stake: float
+
+    def values(self, parameters: FloatArray) -> FloatArray:
+        shape = flexible_quantiles(parameters[:, _SHAPE])[0]
+        return self.centre + self.unit * (parameters[:, :1] + np.exp(parameters[:, 1:2]) * shape)
+
+    def belief_cdf(self, parameters: FloatArray) -> FloatArray:
+        rises = cumulative_trapezoid(self.belief_slopes(parameters), dx=STEP, initial=0)
+        return np.asarray(np.exp(rises - rises[:, -1:]))
+
+    def bids(
+        self, parameters: FloatArray, n_bidders: FloatArray, volumes: FloatArray
+    ) -> FloatArray:
+        """By row, cell and node.
+
+        The equation is stiff where bidders are many or risk averse, so the margin v - Q takes
+        second-order backward steps, each solved by one Newton step from an extrapolation.
+        """
+        values, slopes = self.values(parameters), self.belief_slopes(parameters)
+        rises = np.diff(values, axis=1)[:, :, None]
+        pulls = STEP * slopes.T[:, :, None] * (n_bidders - 1)
+        at_zero = self._aggression(parameters, np.zeros(1))[0]
+        margins = [rises[:, j] / (STEP + pulls[j] * at_zero) for j in range(2)]
+        for j in range(2, len(NODES)):
+            guess = np.maximum(2 * margins[-1] - margins[-2], margins[-1] / 2)
+            aggression, elasticity = self._aggression(parameters, volumes * guess)
+            known = 2 * margins[-1] - margins[-2] / 2 + 1.5 * rises[:, j - 1] - rises[:, j - 2] / 2
+            excess = guess * (1.5 + pulls[j] * aggression) - known
+            margin = guess - excess / (1.5 + pulls[j] * aggression * np.maximum(elasticity, 0.1))
+            margins.append(np.maximum(margin, guess / 10))
+        return np.asarray(values[:, None] - np.stack(margins, axis=-1))
+
+    def log_aggression(self, parameters: FloatArray, payoffs: FloatArray) -> FloatArray:
+        """log(lambda(y) / y), which constant relative risk aversion makes constant."""
+        return np.asarray(np.log(self._aggression(parameters, payoffs)[0]))
+
+    def relative_risk_aversion(self, parameters: FloatArray, payoffs: FloatArray) -> FloatArray:
+        """-y U'' / U', which is y (lambda' - 1) / lambda."""
+        aggression, elasticity = self._aggression(parameters, payoffs)
+        return elasticity - 1 / aggression
+
+    def utility(self, parameters: FloatArray, payoffs: FloatArray) -> FloatArray:
+        """U at rising payoffs, with 1 at the last."""
+        logs = np.log(payoffs)
+        fine = np.union1d(logs, np.linspace(logs[0], logs[-1], 200))
+        rises = cumulative_trapezoid(
+            1 / self._aggression(parameters, np.exp(fine))[0], fine, initial=0
+        )
+        return np.asarray(np.exp(rises - rises[:, -1:])[:, np.searchsorted(fine, logs)])
+
+    def belief_slopes(self, parameters: FloatArray) -> FloatArray:
+        """The derivative of log Fb with respect to the logit of the rank."""
+        return np.asarray(np.exp(parameters[:, _BELIEFS] @ _BELIEF_BASIS) * (1 - NODES))
+
+    def _aggression(
+        self, parameters: FloatArray, payoffs: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """lambda(y) / y, and the elasticity of lambda.
+
+        The log of the first is a constant, two terms that grow without limit as under constant
+        absolute risk aversion, and two that level off.
+        """
+        constant, linear, slow, first, second = parameters[:, _UTILITY].T[:, :, None]
+        y = payoffs / self.stake
+        w = y / (1 + y)
+        log_aggression = constant + linear * y / 4 + slow * np.log1p(y) + (first + second * w) * w
+        growth = linear * y / 4 + slow * w + (first + 2 * second * w) * w * (1 - w)
+        held = np.clip(log_aggression, *_LOG_AGGRESSION_LIMITS)
+        return np.exp(held), 1 + growth * (held == log_aggression)

@@ -1,0 +1,132 @@
+"""Auctions with one kind of competition, among bidders who are alike. Prices are a sale's.
+
+With Q the quantile function of bids, and h the best rival's hazard as a bidder weighs it, every
+symmetric first-price model has the first-order condition
+
+    (1)  v(u) = Q(u) + Q'(u) / h(u).
+
+Risk-neutral bidders with independent values and correct beliefs have h = A' / A (see `Turnout`),
+which is (n - 1) / u if they know n. Other models multiply that by an aggression k: 1 / (1 - g)
+under constant relative risk aversion g, u B' / B under beliefs B, and under affiliation whatever
+gives the fitted hazard.
+"""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import exprel
+
+from estimation.arrays import FloatArray
+from estimation.model.turnout import Turnout
+from estimation.numerics.drawn import Drawn
+from estimation.numerics.interpolation import discounted_sums, interpolate
+from estimation.numerics.ranks import RANKS
+
+
+def averse(risk_aversion: float) -> Drawn:
+    """The aggression under constant relative risk aversion."""
+    return Drawn(np.full((1, 1), 1 / (1 - risk_aversion)))
+
+
+_ALL_RANKS, _NEUTRAL = Drawn(RANKS[None]), averse(0)
+
+
+@dataclass(frozen=True)
+class Market:
+    """Curves are for the reference lot and the average shock, at `RANKS` among those who bid.
+
+    A curve without draws is known exactly.
+    """
+
+    turnout: Turnout
+    share: float  # of all auctions
+    values: Drawn
+    observed_bids: Drawn | None = None  # without them, bids are the equilibrium's
+    lowest_bid: Drawn | None = None  # where that starts below the lowest value
+    # The ranks y for which no bidder does better with chance `turnout.winner(y)`. With independent
+    # values they are ranks among all potential bidders, including those whom a reserve keeps out.
+    ranks: Drawn = _ALL_RANKS
+    aggression: Drawn = _NEUTRAL  # k between neighbouring ranks
+    runner_up: Drawn | None = None  # the distribution of its rank, where values are affiliated
+    shocks: Drawn | None = None  # levels, at `shapes.NODES`, of a shock that all bidders see
+    # Reserves in force, equally often, where the curves are those of auctions without any.
+    reserves: FloatArray | None = None
+
+    @classmethod
+    def affiliated(
+        cls,
+        n_bidders: int,
+        share: float,
+        *,
+        values: FloatArray,
+        bids: FloatArray,
+        hazard: FloatArray,
+        winner: FloatArray,
+        runner_up: FloatArray,
+    ) -> "Market":
+        """From the hazard's integrals, and the distributions of the two best bidders' ranks."""
+        turnout = Turnout.of(n_bidders)
+        # A trace of independence keeps these ranks rising where no winner is seen.
+        ranks = (1 - 1e-9) * np.minimum(winner, 1) ** (1 / n_bidders) + 1e-9 * RANKS
+        aggression = hazard / np.maximum(np.diff(turnout.log_chance(ranks)), 1e-300)
+        return cls(
+            turnout,
+            share,
+            Drawn(values),
+            Drawn(bids),
+            ranks=Drawn(ranks),
+            aggression=Drawn(aggression),
+            runner_up=Drawn(runner_up),
+        )
+
+    @property
+    def bidders(self) -> float:
+        """The market's weight among all bidders."""
+        return self.share * self.turnout.mean
+
+    def hazard(self) -> FloatArray:
+        """The integral of h between neighbouring ranks."""
+        return self.aggression.rows * np.diff(self.turnout.log_chance(self.ranks.rows))
+
+    @cached_property
+    def bids(self) -> Drawn:
+        """Equation 1 solved upwards from the lowest bid, unless bids were observed.
+
+        With H the integral of h, the margin m = v - Q obeys dm = dv - m dH. Each step is exact
+        if v is linear in H across it.
+        """
+        if self.observed_bids:
+            return self.observed_bids
+        values, hazard = self.values.rows, self.hazard()
+        margins = discounted_sums(np.diff(values) * exprel(-hazard), np.exp(-hazard))
+        fading = np.exp(-np.cumsum(np.pad(hazard, ((0, 0), (1, 0))), axis=1))
+        return Drawn(values - margins - self.least_margin * fading)
+
+    @property
+    def least_margin(self) -> FloatArray:
+        """That of the lowest value, which is positive only if such a bidder may be alone."""
+        lowest = self.observed_bids or self.lowest_bid or self.values
+        return np.maximum(self.values.rows[:, :1] - lowest.rows[:, :1], 0)
+
+    def above(self, reserve: FloatArray) -> "Market":
+        """Independent values under a reserve, one or one for each row, that keeps bidders out."""
+        floor = np.maximum(np.reshape(reserve, (-1, 1)), self.values.rows[:, :1])
+        excluded = interpolate(floor, self.values.rows, RANKS)
+        ranks = excluded + (1 - excluded) * RANKS
+        values = Drawn(interpolate(ranks, RANKS, self.values.rows))
+        return replace(self, ranks=Drawn(ranks), values=values)
+
+    def among(self, turnout: Turnout) -> "Market":
+        """The same bidders, in the equilibrium of this competition."""
+        lowest = Drawn(self.values.rows[:, :1] - self.least_margin)
+        return replace(self, turnout=turnout, observed_bids=None, lowest_bid=lowest)
+
+    def cut(self, rows: slice) -> "Market":
+        """With only these rows of each curve that has draws."""
+        curves = {
+            item.name: Drawn(curve.rows[rows])
+            for item in fields(self)
+            if isinstance(curve := getattr(self, item.name), Drawn) and len(curve.draws)
+        }
+        return replace(self, **curves)  # type: ignore[arg-type]

@@ -1,0 +1,138 @@
+"""What auctions yield under a reserve price. Prices are a sale's.
+
+Let a reserve r = v(x) exclude the ranks below x, and let W and S be the distributions of the
+winner's and the runner-up's ranks. The first-order condition is linear in the bid, so the reserve
+raises the bid at rank u from Q(u) by (r - Q(x)) L(x, u), where -log L is the hazard's integral
+from x to u. With M(x) the integral of L(x, u) dW(u), and all integrals from x to 1,
+
+    payment = r (1 - W(x)) + integral of (1 - W - M) dv,    surplus = integral of M dv.
+
+That assumes equilibrium bids. Where a method estimates bids apart from values, the payment is the
+integral of Q dW plus (r - Q(x)) M(x), which is the same in equilibrium and less exposed to the tail
+of values. In a second-price auction, S - W takes the place of M.
+
+Under a shock to the lot, x differs from lot to lot, and the outcomes are averaged over it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exprel
+
+from estimation.arrays import FloatArray
+from estimation.data.scale import Scale
+from estimation.model.environment import Environment, Rules
+from estimation.model.market import Market
+from estimation.numerics.drawn import Drawn
+from estimation.numerics.interpolation import discounted_sums, interpolate, midpoints, sums_above
+from estimation.numerics.ranks import MIDDLE_RANKS, TRUSTED_RANK, has_heavy_tail
+from estimation.numerics.shapes import MASSES
+
+# Draws are taken this many at a time, which keeps a shock's tables in the processor's cache.
+_ROWS_AT_ONCE = 8
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Means per auction, with a column for each reserve. Surplus is that of all bidders."""
+
+    payoff: Drawn
+    sale_probability: Drawn
+    bidder_surplus: Drawn
+
+
+def outcomes(environment: Environment, reserves: FloatArray, rules: Rules) -> Outcomes:
+    """A reserve of minus infinity is the loosest that the data can assess.
+
+    Under a heavy tail, surplus counts no value above the trusted rank.
+    """
+    return _averaged(environment, [reserves] * len(environment.markets), rules)
+
+
+def payoff_as_held(environment: Environment, rules: Rules) -> Drawn:
+    """Under the reserves that were in force."""
+    held = [np.full(1, -np.inf) if m.reserves is None else m.reserves for m in environment.markets]
+    return Drawn(_averaged(environment, held, rules).payoff.rows.mean(axis=1))
+
+
+def _averaged(environment: Environment, reserves: list[FloatArray], rules: Rules) -> Outcomes:
+    counted = ~((MIDDLE_RANKS > TRUSTED_RANK) & has_heavy_tail(environment.average_values()))
+    paid, sold, surplus = np.asarray(
+        sum(
+            market.share * _in_market(market, own, rules, environment.scale, 1.0 * counted)
+            for market, own in zip(environment.markets, reserves, strict=True)
+        )
+    )
+    return Outcomes(Drawn(paid + rules.outside_value * (1 - sold)), Drawn(sold), Drawn(surplus))
+
+
+def _in_market(
+    market: Market, reserves: FloatArray, rules: Rules, scale: Scale, counted: FloatArray
+) -> FloatArray:
+    """The payment, the chance of a sale and the surplus, by draw and reserve."""
+    knots, ranks, premium, surplus = _by_cutoff(market, rules, counted)
+    if (
+        market.shocks is None and reserves.size == 1 and np.isneginf(reserves).all()
+    ):  # needs no interpolation
+        sold = 1 - market.turnout.winner(ranks[:, 0])
+        totals = knots[:, 0] * sold + premium.sum(axis=1), sold, surplus.sum(axis=1)
+        return np.array(np.broadcast_arrays(*totals))[:, :, None]
+    tables = np.broadcast_arrays(knots, ranks, sums_above(premium), sums_above(surplus))
+
+    def at(cutoffs: FloatArray, rows: slice) -> FloatArray:
+        knots, *curves = (table[rows] for table in tables)
+        ranks, premium, surplus = (interpolate(cutoffs, knots, curve) for curve in curves)
+        sold = 1 - market.turnout.winner(ranks)
+        return np.array([np.maximum(cutoffs, knots[:, :1]) * sold + premium, sold, surplus])
+
+    if market.shocks is None:
+        return at(reserves, slice(None))
+    parts = []
+    for first in range(0, len(knots), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        shocks = market.shocks.rows[rows, :, None]
+        cutoffs = scale.moved(np.atleast_2d(reserves)[:, None], -shocks)
+        found = at(cutoffs.reshape(len(shocks), -1), rows).reshape(3, *cutoffs.shape)
+        if scale.multiplicative:
+            found[::2] = scale.moved(found[::2], shocks)
+        else:
+            found[0] += shocks * found[1]
+        parts.append(MASSES @ found)
+    return np.concatenate(parts, axis=1)
+
+
+def _by_cutoff(market: Market, rules: Rules, counted: FloatArray) -> list[FloatArray]:
+    """Rising reserves, the rank y at each, and each step's part in the integrals.
+
+    The reserves are the values, led by the lowest bid. A bidder who may be alone bids the reserve
+    however low its value, so a reserve between those two still moves the price.
+    """
+    values, ranks, room = market.values.rows, market.ranks.rows, market.least_margin
+    winner, steps = market.turnout.winner(ranks), np.diff(values)
+    if rules.format == "first_price":
+        rent = _reach(market)
+    else:
+        rent = (
+            market.runner_up.rows if market.runner_up else market.turnout.runner_up(ranks)
+        ) - winner
+    if rules.format == "first_price" and market.observed_bids:
+        bids = market.observed_bids.rows
+        unpaid = (values - bids) * rent - values * (1 - winner)
+        premium = midpoints(bids) * np.diff(winner) - np.diff(unpaid)
+    else:
+        premium = midpoints(1 - winner - rent) * steps
+    return [
+        np.hstack([values[:, :1] - room, values]),
+        np.hstack([ranks[:, :1], ranks]),
+        np.hstack([room * (1 - winner - rent)[:, :1], premium]),
+        np.hstack([room * rent[:, :1], midpoints(rent) * counted * steps]),
+    ]
+
+
+def _reach(market: Market) -> FloatArray:
+    """M at each rank. Across a cell log W is taken to be linear in the hazard's integral."""
+    logs, hazard = market.turnout.log_winner(market.ranks.rows), market.hazard()
+    growth = np.diff(logs)
+    largest = np.exp(np.maximum(logs[:, :-1], logs[:, 1:] - hazard))
+    pieces = growth * largest * exprel(-np.abs(growth - hazard))
+    return discounted_sums(pieces[:, ::-1], np.exp(-hazard)[:, ::-1])[:, ::-1]

@@ -1,0 +1,51 @@
+"""How many bidders come, as far as each of them knows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimation.arrays import FloatArray
+
+# Stands for rank 0 under a logarithm.
+_LOWEST_RANK = 1e-12
+
+
+@dataclass(frozen=True)
+class Turnout:
+    """There are `counts[j]` bidders with chance `chances[j]`. Bidders who know it face one count.
+
+    A count is at least 1, and need not be whole where it is the mean of a class of auctions.
+    """
+
+    counts: FloatArray
+    chances: FloatArray
+
+    @classmethod
+    def of(cls, n_bidders: float) -> "Turnout":
+        return cls(np.array([float(n_bidders)]), np.ones(1))
+
+    @property
+    def mean(self) -> float:
+        return float(self.counts @ self.chances)
+
+    def winner(self, ranks: FloatArray) -> FloatArray:
+        """W(u), the sum of p_n u^n: the chance that no bidder's rank exceeds u."""
+        return np.asarray(sum(p * ranks**n for n, p in zip(self.counts, self.chances, strict=True)))
+
+    def runner_up(self, ranks: FloatArray) -> FloatArray:
+        """The chance that at most one does."""
+        return self.winner(ranks) + (1 - ranks) * np.exp(self.log_chance(ranks))
+
+    def log_winner(self, ranks: FloatArray) -> FloatArray:
+        return _log_polynomial(self.chances, self.counts, ranks)
+
+    def log_chance(self, ranks: FloatArray) -> FloatArray:
+        """log A(u), where A = W' is in proportion to the chance that a bidder at rank u wins."""
+        return _log_polynomial(self.chances * self.counts, self.counts - 1, ranks)
+
+
+def _log_polynomial(weights: FloatArray, powers: FloatArray, ranks: FloatArray) -> FloatArray:
+    """The least power is taken out, so that a thousand bidders do not underflow."""
+    ranks, least = np.maximum(ranks, _LOWEST_RANK), powers.min()
+    rest = sum(w * ranks ** (k - least) for w, k in zip(weights, powers, strict=True))
+    return np.asarray(least * np.log(ranks) + np.log(rest))

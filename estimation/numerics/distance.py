@@ -1,0 +1,114 @@
+"""Penalised minimum distance, and its linearisation for bootstrap draws."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from estimation.arrays import FloatArray
+from estimation.notices import Notice
+
+# Parameters -> the model's moments less the data's, in units of their noise, and the Jacobian.
+Gaps = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
+
+NUDGE = 1e-6
+_MOST_EVALUATIONS = 300
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The penalty |precision_root (parameters - centre)|^2, and each parameter's least value."""
+
+    centre: FloatArray
+    precision_root: FloatArray
+    floor: FloatArray
+
+    @classmethod
+    def independent(cls, centre: FloatArray, spread: FloatArray, floor: FloatArray) -> "Prior":
+        return cls(centre, np.diag(1 / spread), floor)
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """A minimum, and the linear problem around it."""
+
+    prior: Prior
+    parameters: FloatArray
+    gaps: FloatArray
+    jacobian: FloatArray
+    converged: bool = True
+
+    @cached_property
+    def covariance(self) -> FloatArray:
+        root = self.prior.precision_root
+        return np.linalg.inv(self.jacobian.T @ self.jacobian + root.T @ root)
+
+    @property
+    def evidence(self) -> float:
+        """Twice the log marginal likelihood up to a constant, by Laplace's approximation."""
+        root = self.prior.precision_root
+        penalty = np.sum((root @ (self.parameters - self.prior.centre)) ** 2)
+        shrinkage = np.linalg.slogdet(root @ self.covariance @ root.T)[1]
+        return float(shrinkage - self.gaps @ self.gaps - penalty)
+
+    def steps(self, noise: FloatArray) -> FloatArray:
+        """How the parameters move under each row of noise in the moments."""
+        return noise @ self.jacobian @ self.covariance
+
+    def prior_errors(self, draws: int, rng: np.random.Generator) -> FloatArray:
+        """Further steps for what the penalty settles and the data do not.
+
+        Added to `steps`, they widen intervals to allow for the penalty's bias.
+        """
+        root = self.prior.precision_root
+        return rng.standard_normal((draws, len(root))) @ root @ self.covariance
+
+    def leftover(self, noise: FloatArray) -> FloatArray:
+        """The part of each row of noise that the model cannot absorb."""
+        return noise - self.steps(noise) @ self.jacobian.T
+
+    @property
+    def notices(self) -> list[Notice]:
+        message = (
+            f"The fit was still improving after {_MOST_EVALUATIONS} steps, so the data say little "
+            "about some part of the model. Treat the estimates as rough, or send more auctions."
+        )
+        return [] if self.converged else [Notice(code="not_converged", message=message)]
+
+
+def nudged(parameters: FloatArray) -> FloatArray:
+    """The parameters, and then a row with each raised by `NUDGE`, for forward differences."""
+    return np.vstack([parameters, parameters + NUDGE * np.eye(len(parameters))])
+
+
+def minimise(gaps: Gaps, prior: Prior, start: FloatArray, tick: Callable[[], None]) -> Minimum:
+    """Minimise the squared gaps plus the penalty. `tick` is called at each step."""
+    latest: dict[bytes, tuple[FloatArray, FloatArray]] = {}
+
+    def evaluate(parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
+        key = parameters.tobytes()
+        if key not in latest:
+            tick()
+            latest.clear()
+            latest[key] = gaps(parameters)
+        return latest[key]
+
+    root = prior.precision_root
+
+    def residuals(parameters: FloatArray) -> FloatArray:
+        return np.concatenate([evaluate(parameters)[0], root @ (parameters - prior.centre)])
+
+    def slopes(parameters: FloatArray) -> FloatArray:
+        return np.vstack([evaluate(parameters)[1], root])
+
+    found = least_squares(
+        residuals,
+        start,
+        slopes,
+        bounds=(prior.floor, np.inf),
+        ftol=1e-5,
+        max_nfev=_MOST_EVALUATIONS,
+    )
+    return Minimum(prior, found.x, *evaluate(found.x), found.status > 0)

@@ -1,0 +1,42 @@
+"""The ranks at which quantile functions are held and shown."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from estimation.arrays import FloatArray
+
+# Fine in the tails, with both ends. 400 cells price uniform values to within 5e-5.
+RANKS: FloatArray = (1 - np.cos(np.linspace(0, np.pi, 401))) / 2
+MIDDLE_RANKS: FloatArray = (RANKS[1:] + RANKS[:-1]) / 2
+RANK_MASSES: FloatArray = np.gradient(RANKS)
+PERCENTILES: FloatArray = np.arange(1, 100) / 100
+# Values above this rank rest on the few best bids, where the density of bids is near zero.
+TRUSTED_RANK = 0.95
+
+
+def ironed(curves: FloatArray, weights: FloatArray = RANK_MASSES) -> FloatArray:
+    """The nearest non-decreasing curve to each row, by weighted least squares."""
+    return np.array([isotonic_regression(row, weights=weights).x for row in curves])
+
+
+def mixture(quantiles: Sequence[FloatArray], weights: Sequence[float]) -> FloatArray:
+    """Row by row, the quantiles at `RANKS` of a mixture of distributions."""
+    if len(quantiles) == 1:
+        return quantiles[0]
+    shares, mixed = np.array(weights) / sum(weights), np.empty_like(quantiles[0])
+    for i, rows in enumerate(np.stack(quantiles, axis=1)):
+        points = np.sort(np.concatenate([rows.min(axis=0), shares @ rows, rows.max(axis=0)]))
+        below = shares @ [np.interp(points, row, RANKS) for row in rows]
+        mixed[i] = np.interp(RANKS, below, points)
+    return mixed
+
+
+def has_heavy_tail(values: FloatArray) -> bool:
+    """Whether the top hundredth weighs more than under a power law that just has a variance.
+
+    The weight is its part of the mean excess of values over their median, there about a sixth.
+    """
+    excess = np.diff(values) * (1 - MIDDLE_RANKS)
+    return bool(excess[MIDDLE_RANKS > 0.99].sum() > excess[MIDDLE_RANKS > 0.5].sum() / 6)

@@ -1,0 +1,112 @@
+"""The reserve whose worst shortfall, over models and within bounds, is least. Prices are a sale's.
+
+A model with a revenue curve R has regret max R - R(r). With bounds, the payoff is
+
+    v0 + (r - v0) S(r) + I(r),
+
+where S is the chance of a sale and I(r) the integral from r of the chance that the second-best
+value is higher. Comparing two reserves under one S, which cannot rise, and one I gives a much
+tighter worst case than the upper bound at one less the lower bound at the other.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimation.arrays import FloatArray
+from estimation.model.fit import Bounds
+from estimation.numerics.search import summit
+from estimation.policy.reserve import Search, peak
+
+_CANDIDATES = 401
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """One model's payoff and chance of a sale at rising reserves; rows are least and most."""
+
+    method: str
+    bounded: bool
+    seller_value: float
+    reserves: FloatArray
+    payoff: FloatArray
+    sold: FloatArray
+    band: FloatArray | None = None
+
+    @classmethod
+    def bounded_by(cls, method: str, bounds: Bounds) -> "Prospect":
+        known = np.isfinite([*bounds.payoff, *bounds.sale_probability]).all(axis=0)
+        curves = (
+            c[..., known]
+            for c in (bounds.reserves, bounds.payoff, bounds.sale_probability, bounds.band)
+        )
+        return cls(method, True, bounds.outside_value, *curves)
+
+    @classmethod
+    def searched(cls, method: str, search: Search, confidence: float) -> "Prospect":
+        found = search.outcomes
+        payoff, sold = (np.tile(c.estimate, (2, 1)) for c in (found.payoff, found.sale_probability))
+        band = np.array(found.payoff.band(confidence))
+        return cls(method, False, search.outside_value, search.reserves, payoff, sold, band)
+
+    def worth(self, seller_value: float) -> "Prospect":
+        """The same auction for a seller with another value."""
+        payoff = self.payoff + (seller_value - self.seller_value) * (1 - self.sold)
+        return replace(self, seller_value=seller_value, payoff=payoff)
+
+    def payoff_at(self, reserves: FloatArray) -> FloatArray:
+        """Beyond its last reserve a model is taken to sell nothing."""
+        none = min(self.seller_value, self.payoff[0, -1])
+        return np.array(
+            [np.interp(reserves, self.reserves, row, right=none) for row in self.payoff]
+        )
+
+    def sold_at(self, reserves: FloatArray) -> FloatArray:
+        return np.array([np.interp(reserves, self.reserves, row, right=0) for row in self.sold])
+
+    def span(self) -> tuple[float, float]:
+        """The reserves among which the best lies."""
+        if self.bounded:
+            low = max(self.seller_value, self.reserves[0])
+            return low, max(low, self.reserves[-1])
+        best = self.reserves[peak(self.payoff[0])[0]]
+        return best, best
+
+    def advantage(self, of: FloatArray, over: FloatArray) -> FloatArray:
+        """The most by which each reserve in `of` (rows) can beat each in `over` (columns)."""
+        if not self.bounded:
+            return np.asarray(self.payoff_at(of)[0][:, None] - self.payoff_at(over)[0])
+        v0 = self.seller_value
+        rest = self.payoff - v0 - (self.reserves - v0) * self.sold
+        ours, theirs = ([np.interp(r, self.reserves, row) for row in rest] for r in (of, over))
+        higher = of[:, None] >= over
+        most, least = self.sold_at(of)[1][:, None], self.sold_at(over)[0]
+        posted = (of[:, None] - v0) * most - (over - v0) * np.where(
+            higher, np.maximum(least, most), least
+        )
+        steps = [np.subtract.outer(a, b) for a, b in zip(ours, theirs, strict=True)]
+        return np.asarray(posted + np.where(higher, *steps))
+
+    def regret(self, reserves: FloatArray) -> FloatArray:
+        rivals = np.unique(np.linspace(*self.span(), _CANDIDATES))
+        return np.asarray(np.maximum(self.advantage(rivals, reserves).max(axis=0), 0))
+
+    def gain(self, reserve: float) -> tuple[float, float]:
+        """The least and most that `reserve` adds: to no reserve, or with bounds to one at v0."""
+        chosen, base = (
+            np.array([reserve]),
+            np.array([self.span()[0] if self.bounded else self.reserves[0]]),
+        )
+        return 0.0 - self.advantage(base, chosen).item(), self.advantage(chosen, base).item()
+
+
+def least_regret(prospects: Sequence[Prospect]) -> tuple[float, float]:
+    """The reserve, never below the seller's value, and its worst regret."""
+    spans = np.maximum([prospect.span() for prospect in prospects], prospects[0].seller_value)
+
+    def worst(reserves: FloatArray) -> FloatArray:
+        return np.array([np.max([prospect.regret(reserves[0]) for prospect in prospects], 0)])
+
+    best = summit(lambda r: -worst(r), np.linspace(spans.min(), spans.max(), _CANDIDATES)[None])
+    return best.item(), worst(best[None]).item()
