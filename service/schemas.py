@@ -111,7 +111,7 @@ class MethodInfo(BaseModel):
     mechanisms: list[str]
     observed: list[str]
     needs_varying_bidders: bool
-    capabilities: list[Capability] = Field(description="What it can handle.")
+    capabilities: list[Capability] = Field(default=[], description="What it can handle.")
     options_schema: dict[str, Any] = Field(description="The JSON Schema of its options.")
     example_options: dict[str, Any]
 
