@@ -4,19 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, TypeVar
 
-from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Header, Query, Request
 
 from service.metrics import Metrics
 from service.parsers import Parsers
+from service.turns import Turns
 from service.waiting import Waiting
 from workers.broker import Dispatcher
 from workers.settings import Settings
 from workers.store import Store
 
 T = TypeVar("T")
-
-_HEAVY_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class Parts:
     parsers: Parsers
     waiting: Waiting
     metrics: Metrics
-    limiter: CapacityLimiter
+    turns: Turns
 
     @classmethod
     def build(cls, settings: Settings) -> "Parts":
@@ -39,12 +37,12 @@ class Parts:
             Parsers(settings),
             Waiting(settings),
             Metrics(store),
-            CapacityLimiter(_HEAVY_THREADS),
+            Turns(),
         )
 
-    async def heavy(self, work: Callable[[], T]) -> T:
-        """Run work that opens whole tables, a few at a time, leaving threads free for polls."""
-        return await to_thread.run_sync(work, limiter=self.limiter)
+    async def heavy(self, work: Callable[[], T], owner: str = "") -> T:
+        """Run work that opens tables in the turn of this key, leaving threads free for polls."""
+        return await self.turns.run(work, owner)
 
 
 async def _parts(request: Request) -> Parts:

@@ -40,7 +40,8 @@ class Gate:
 
         with log_context(request_id=request_id):
             owner = admit(self._settings, scope["path"], headers)
-            scope.setdefault("state", {}).update(owner=owner, request_id=request_id)
+            head = scope["method"] == "HEAD"
+            scope.setdefault("state", {}).update(owner=owner, request_id=request_id, head=head)
             try:
                 await (self._app if isinstance(owner, str) else owner)(scope, receive, respond)
             except Exception:  # noqa: BLE001 - answered here, since the server would log its text

@@ -1,17 +1,24 @@
 """Accepting a job: whatever can be known before it starts is checked here."""
 
 import contextlib
+from typing import Any
+
+from starlette.concurrency import run_in_threadpool
 
 from estimation.catalog import find_method
-from estimation.data.dataset import DatasetFacts, unpack
+from estimation.data.dataset import DatasetFacts
+from estimation.method import Method
+from estimation.options import Options
 from service.bodies import Body
 from service.context import Parts
 from service.parsers import Parsed
 from service.parsing import parse_job
-from workers.codec import load_dataset
+from service.precheck import is_small, precheck
 from workers.logs import log
 from workers.store.errors import StoreError
-from workers.store.records import Idempotency, JobRecord
+from workers.store.files import File
+from workers.store.records import DatasetRecord, Idempotency, JobRecord
+from workers.tables import StoredTable
 
 _SMALL_BYTES = 2**16
 
@@ -24,27 +31,41 @@ async def submit(
         job = parse_job(body.path.read_bytes())
         parsed = Parsed(dict(job)) if job.dataset is None else None
     request = parsed or await parts.parsers.parse("job", body)
-    return await parts.heavy(
-        lambda: _accept(parts, owner, request, body.idempotency(key), request_id)
+    once = await run_in_threadpool(body.idempotency, key)
+    store, fields = parts.store, request.fields
+    if once.key and (earlier := await run_in_threadpool(store.jobs.earlier, owner, once)):
+        return earlier
+    method = find_method(fields["method"])
+    options = method.parse(fields["options"])
+    stored = None
+    if request.facts:
+        facts, size = DatasetFacts.model_validate_json(request.facts), len(request.table)
+    else:
+        stored = await run_in_threadpool(store.datasets.get, fields["dataset_id"], owner)
+        facts, size = DatasetFacts.model_validate(stored.facts), stored.bytes
+
+    def accept() -> JobRecord:
+        file = store.datasets.table(stored) if stored else File.of(request.table)
+        precheck(method, options, StoredTable(file), facts)
+        dataset = stored or store.datasets.add(owner, request.facts, request.table, Idempotency())
+        return _accept(parts, owner, request, dataset, method, options, once, request_id)
+
+    return await (
+        run_in_threadpool(accept) if is_small(facts, size) else parts.heavy(accept, owner)
     )
 
 
 def _accept(
-    parts: Parts, owner: str, request: Parsed, once: Idempotency, request_id: str
+    parts: Parts,
+    owner: str,
+    request: Parsed,
+    dataset: DatasetRecord,
+    method: Method[Any],
+    options: Options,
+    once: Idempotency,
+    request_id: str,
 ) -> JobRecord:
     store = parts.store
-    if earlier := store.jobs.earlier(owner, once):
-        return earlier
-    method = find_method(request.fields["method"])
-    options = method.parse(request.fields["options"])
-    if request.facts:
-        method.sample(
-            unpack(request.table, DatasetFacts.model_validate_json(request.facts)), options
-        )
-        dataset = store.datasets.add(owner, request.facts, request.table, Idempotency())
-    else:
-        dataset = store.datasets.get(request.fields["dataset_id"], owner)
-        method.sample(load_dataset(store, dataset), options)
     job = None
     try:
         job = store.jobs.add(

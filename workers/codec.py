@@ -12,7 +12,7 @@ from workers.store.records import DatasetRecord, JobRecord
 
 
 def load_dataset(store: Store, record: DatasetRecord) -> Dataset:
-    return unpack(store.datasets.table(record), DatasetFacts.model_validate(record.facts))
+    return unpack(store.datasets.table(record).read(), DatasetFacts.model_validate(record.facts))
 
 
 def encode_result(result: Result) -> tuple[bytes, dict[str, bytes]]:
@@ -26,4 +26,4 @@ def encode_result(result: Result) -> tuple[bytes, dict[str, bytes]]:
 
 
 def load_table(store: Store, job: JobRecord, name: str) -> pl.DataFrame:
-    return pl.read_parquet(io.BytesIO(store.jobs.table(job, name)))
+    return pl.read_parquet(io.BytesIO(store.jobs.table(job, name).read()))

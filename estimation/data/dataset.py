@@ -1,6 +1,7 @@
 """A checked table of bids, and its stored form."""
 
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,16 @@ from estimation.data.description import Description
 from estimation.notices import Notice
 
 _OWN = "column:"
+# The type of a column that was left in the store. No file's column has it, and it takes no memory.
+_UNREAD = pl.Struct({"unread": pl.Null})
+
+
+class UnreadColumnError(Exception):
+    """A column is needed that `unpack_part` was not given."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__("A column was not read.")
+        self.stored_name = _OWN + name
 
 
 class DatasetFacts(BaseModel):
@@ -61,12 +72,30 @@ def pack(dataset: Dataset) -> bytes:
 
 def unpack(parquet: bytes, facts: DatasetFacts) -> Dataset:
     table = pl.read_parquet(io.BytesIO(parquet))
-    own = [column for column in table if column.name.startswith(_OWN)]
+    return unpack_part(table, table.columns, facts)
+
+
+def unpack_part(table: pl.DataFrame, names: Sequence[str], facts: DatasetFacts) -> Dataset:
+    """The dataset of a packed table with the columns `names`, of which only some were read."""
+    read = table.to_dict()
+    unread = pl.select(pl.struct(unread=pl.repeat(None, table.height))).to_series()
+    own = {name.removeprefix(_OWN): read.get(name, unread) for name in names if not is_role(name)}
     return Dataset(
-        bids=pl.DataFrame([column for column in table if not column.name.startswith(_OWN)]),
-        columns=pl.DataFrame([column.alias(column.name.removeprefix(_OWN)) for column in own]),
+        bids=pl.DataFrame([read[name] for name in names if is_role(name)]),
+        columns=pl.DataFrame(own),
         facts=facts,
     )
+
+
+def is_role(stored_name: str) -> bool:
+    """Whether a column of the packed table belongs to `Dataset.bids`."""
+    return not stored_name.startswith(_OWN)
+
+
+def if_read(column: pl.Series) -> pl.Series:
+    if column.dtype == _UNREAD:
+        raise UnreadColumnError(column.name)
+    return column
 
 
 def to_parquet(table: pl.DataFrame) -> bytes:

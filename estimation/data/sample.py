@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from estimation.arrays import BoolArray, FloatArray, IntArray
+from estimation.data.dataset import if_read
 from estimation.data.description import Description
 from estimation.data.names import find_column, match_column
 from estimation.data.numbers import UnreadableError, parse_numbers
@@ -95,7 +96,7 @@ class Sample:
         """The file's column of this name, or else the role of this name."""
         if name in _ROLES and match_column(name, self.columns.columns) is None:
             return self.bids[_ROLES[name]].alias(name)
-        return self.columns[find_column(name, self.columns.columns, field=option)]
+        return if_read(self.columns[find_column(name, self.columns.columns, field=option)])
 
     def numbers(self, name: str, *, option: str) -> FloatArray:
         """A column that must be numeric; NaN where missing."""

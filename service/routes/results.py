@@ -1,27 +1,27 @@
 """A finished job's result, tables and report."""
 
-from fastapi import APIRouter, HTTPException, Response
+from collections.abc import Iterator
+
+import polars as pl
+from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 
 from estimation.data.description import Description
-from estimation.data.export import TableFormat, export
+from estimation.data.export import TableFormat
 from estimation.errors import listing, quote
 from service.context import Owner, Service
+from service.downloads import documented_table, download
 from service.problems import documented
 from service.report.page import POLICY, render_report
 from service.schemas import ResultInfo
 from service.views import result_info
 from workers.codec import load_table
+from workers.store.files import File
+from workers.tables import StoredTable
 
 router = APIRouter(
     prefix="/v1/jobs/{job_id}", tags=["results"], responses=documented(404, 409, 422, 503)
 )
-
-_MEDIA_TYPES = {
-    "csv": "text/csv",
-    "json": "application/json",
-    "parquet": "application/vnd.apache.parquet",
-}
 
 
 @router.get("/result")
@@ -34,29 +34,22 @@ def get_result(job_id: str, parts: Service, owner: Owner) -> ResultInfo:
 @router.get(
     "/tables/{name}.{format}",
     response_class=Response,
-    responses={200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}}},
+    responses=documented_table("csv", "json", "parquet"),
 )
 async def get_table(
-    job_id: str, name: str, format: TableFormat, parts: Service, owner: Owner
+    job_id: str, name: str, format: TableFormat, request: Request, parts: Service, owner: Owner
 ) -> Response:
     """One table. JSON is a list of rows; in CSV, text that could be a formula starts with `'`."""
 
-    def render() -> bytes:
+    def find() -> File | Iterator[pl.LazyFrame]:
         jobs = parts.store.jobs
         job = jobs.get(job_id, owner)
         if name not in (tables := jobs.result(job)["tables"]):
             raise HTTPException(404, f"There is no table {quote(name)}. Choose {listing(tables)}.")
-        if format == "parquet":
-            return jobs.table(job, name)
-        return export(load_table(parts.store, job, name), format)
+        file = jobs.table(job, name)
+        return file if format == "parquet" else StoredTable(file).batches()
 
-    content = await parts.heavy(render)
-    saved = (
-        {}
-        if format == "json"
-        else {"Content-Disposition": f'attachment; filename="{name}.{format}"'}
-    )
-    return Response(content, headers=saved, media_type=_MEDIA_TYPES[format])
+    return await download(request, await parts.heavy(find, owner), name, format)
 
 
 @router.get("/report", response_class=HTMLResponse)
@@ -73,4 +66,5 @@ async def get_report(job_id: str, parts: Service, owner: Owner) -> HTMLResponse:
             Description.model_validate(job.description),
         )
 
-    return HTMLResponse(await parts.heavy(render), headers={"Content-Security-Policy": POLICY})
+    page = await parts.heavy(render, owner)
+    return HTMLResponse(page, headers={"Content-Security-Policy": POLICY})

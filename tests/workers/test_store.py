@@ -54,7 +54,7 @@ def lapse(server, run):
 
 def test_a_table_of_several_pieces_comes_back_whole(make):
     store, table = make(), bytes(range(256)) * 20_000
-    assert store.datasets.table(add_dataset(store, table)) == table
+    assert store.datasets.table(add_dataset(store, table)).read() == table
 
 
 def test_a_message_that_comes_twice_runs_once(make):
@@ -141,7 +141,7 @@ def test_an_expired_dataset_outlives_its_unfinished_job(make, server):
     assert dataset.expires_at > dataset.created_at
     assert job.expires_at is None
     store.runs.sweep()
-    assert store.datasets.table(dataset) == b"table"
+    assert store.datasets.table(dataset).read() == b"table"
     with pytest.raises(ConflictError, match=job.id):
         store.datasets.delete(dataset.id, "ann")
 
@@ -160,7 +160,7 @@ def test_a_full_store_refuses_new_records_and_still_deletes(make, server):
     server.client.config_set("maxmemory", 1)
     with pytest.raises(UnavailableError, match="full"):
         add_dataset(store)
-    assert store.datasets.table(dataset) == b"table"
+    assert store.datasets.table(dataset).read() == b"table"
     store.jobs.delete(job.id, "ann")
     store.datasets.delete(dataset.id, "ann")
     assert store.fleet.census().stored_bytes == 0

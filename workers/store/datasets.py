@@ -23,8 +23,8 @@ class DatasetStore:
     def get(self, dataset_id: str, owner: str | None) -> DatasetRecord:
         return self._connection.get(DatasetRecord, "dataset", dataset_id, owner)
 
-    def table(self, dataset: DatasetRecord) -> bytes:
-        return files.read(self._connection, "dataset", dataset.id, "table")
+    def table(self, dataset: DatasetRecord) -> files.File:
+        return files.find(self._connection, "dataset", dataset.id, "table")
 
     def page(
         self, owner: str, limit: int, cursor: int | None

@@ -1,7 +1,9 @@
 """Named files in one Redis hash, in pieces small enough not to stall other clients."""
 
+import io
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 
 from workers.store.connection import Connection, key
 from workers.store.errors import NotFoundError
@@ -9,6 +11,27 @@ from workers.store.records import FORMAT, check_format
 
 _PIECE = 2**21
 _STAGED_SECONDS = 3_600
+
+
+@dataclass(frozen=True)
+class File:
+    """Bytes that are fetched only when asked for. `piece` gives the piece of that number."""
+
+    size: int
+    piece: Callable[[int], bytes]
+
+    @classmethod
+    def of(cls, content: bytes) -> "File":
+        return cls(len(content), lambda number: content[number * _PIECE : (number + 1) * _PIECE])
+
+    def pieces(self, start: int, stop: int) -> Iterator[bytes]:
+        for first in range(start - start % _PIECE, stop, _PIECE):
+            yield self.piece(first // _PIECE)[max(start - first, 0) : stop - first]
+
+    def read(self, start: int = 0, stop: int | None = None) -> bytes:
+        whole = io.BytesIO()  # grows in place, where a join would hold everything twice
+        whole.writelines(self.pieces(start, self.size if stop is None else stop))
+        return whole.getvalue()
 
 
 def stage(connection: Connection, contents: Mapping[str, bytes]) -> dict[str, object]:
@@ -40,13 +63,20 @@ def stage(connection: Connection, contents: Mapping[str, bytes]) -> dict[str, ob
     return {"staged": staged, "fields": fields, "bytes": sum(map(len, contents.values()))}
 
 
-def read(connection: Connection, kind: str, record_id: str, name: str) -> bytes:
+def find(connection: Connection, kind: str, record_id: str, name: str) -> File:
     place = key("files", record_id)
     stored, pieces, first = connection.redis.hmget(place, "format", f"{name}:pieces", f"{name}:0")
     if pieces is None:
         raise NotFoundError(kind)
     check_format(stored)
-    parts = [first, *(connection.redis.hget(place, f"{name}:{n}") for n in range(1, int(pieces)))]
-    if None in parts:
-        raise NotFoundError(kind)
-    return b"".join(parts)
+    last = int(pieces) - 1
+    if last < 1:
+        return File.of(first or b"")
+
+    def piece(number: int) -> bytes:
+        content: bytes | None = connection.redis.hget(place, f"{name}:{number}")
+        if content is None:
+            raise NotFoundError(kind)
+        return content
+
+    return File(last * _PIECE + len(piece(last)), piece)

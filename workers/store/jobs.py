@@ -66,9 +66,10 @@ class JobStore:
             if job.finished:
                 remedy = job.error["detail"] if job.error else "Submit it again."
             raise ConflictError("no_result", f"The job has no result: it is {job.status}. {remedy}")
-        result: dict[str, Any] = json.loads(files.read(self._connection, "job", job.id, "result"))
+        stored = files.find(self._connection, "job", job.id, "result")
+        result: dict[str, Any] = json.loads(stored.read())
         return result
 
-    def table(self, job: JobRecord, name: str) -> bytes:
+    def table(self, job: JobRecord, name: str) -> files.File:
         """One table of the result, as Parquet."""
-        return files.read(self._connection, "job", job.id, f"table/{name}")
+        return files.find(self._connection, "job", job.id, f"table/{name}")

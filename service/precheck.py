@@ -1,0 +1,44 @@
+"""Trying a method's selection on a stored dataset, with only the columns that it asks for."""
+
+from typing import Any
+
+import polars as pl
+
+from estimation.data.dataset import DatasetFacts, UnreadColumnError, is_role, unpack_part
+from estimation.errors import InputError
+from estimation.method import Method
+from estimation.options import Options
+from workers.tables import StoredTable
+
+# Selecting makes up to three copies of what it reads. This is a million bids with five covariates.
+_MOST_BYTES = 100 * 2**20
+_SMALL_BYTES = 2**20
+
+
+def is_small(facts: DatasetFacts, stored_bytes: int) -> bool:
+    """Whether the check is too slight to wait for a turn."""
+    return max(stored_bytes, 8 * facts.bids * (len(facts.columns) + 7)) < _SMALL_BYTES
+
+
+def precheck(
+    method: Method[Any], options: Options, table: StoredTable, facts: DatasetFacts
+) -> None:
+    """Raise the `InputError` that the job would, as far as a bounded amount of memory can tell."""
+    names = table.schema.names()
+    small = table.size(names) < _SMALL_BYTES
+    wanted = [name for name in names if small or is_role(name)]
+    read: list[pl.Series] = []
+    while table.size(wanted) <= _MOST_BYTES:
+        read += table.read(wanted[len(read) :]).get_columns()
+        try:
+            method.sample(unpack_part(pl.DataFrame(read), names, facts), options)
+        except UnreadColumnError as unread:
+            wanted.append(unread.stored_name)
+        else:
+            return
+    # The worker judges the rows of a larger dataset. Without rows, names can still be checked.
+    try:
+        method.sample(unpack_part(pl.DataFrame(schema=table.schema), names, facts), options)
+    except InputError as error:
+        if not method.accepts(facts.description) or str(error).startswith("There is no column"):
+            raise
