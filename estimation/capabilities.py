@@ -12,6 +12,7 @@ Capability = Literal[
     "dependent_bids",
     "bidder_types",
     "unknown_bidders",
+    "unsure_bidders",
 ]
 IN_WORDS: dict[Capability, str] = {
     "pricing": "pricing a reserve",
@@ -21,12 +22,14 @@ IN_WORDS: dict[Capability, str] = {
     "dependent_bids": "correlated bids",
     "bidder_types": "types of bidder",
     "unknown_bidders": "uncounted bidders",
+    "unsure_bidders": "bidders unsure of their rivals",
 }
 OF_OPTION: dict[str, Capability] = {
     "seller_value": "pricing",
     "buyer_value": "pricing",
     "risk_aversion": "risk_aversion",
     "bidder_type": "bidder_types",
+    "knows_rivals": "unsure_bidders",
 }
 
 

@@ -6,6 +6,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from estimation import limits
 
+# Laboratory and timber studies put relative risk aversion between 0 and about this.
+PLAUSIBLE_RISK_AVERSION = 0.7
+
 Scalar = bool | int | float | str
 Replications = Annotated[
     int,
@@ -53,6 +56,19 @@ class PolicyOptions(Options):
         default=None,
         description="In procurement, the cost of going without the reference lot. "
         "By default the highest price that the buyer paid, outliers aside.",
+    )
+
+
+class BidderOptions(PolicyOptions):
+    """Options of methods that are told how bidders weigh risk and what they know."""
+
+    risk_aversion: float = Field(
+        default=0.0, ge=0, le=0.99, description="Bidders' constant relative risk aversion."
+    )
+    knows_rivals: bool = Field(
+        default=True,
+        description="Whether bidders know how many rivals they face. If false they know only how "
+        "often each number comes, and auctions with one bid count too.",
     )
 
 

@@ -17,6 +17,10 @@ from estimation.errors import InputError
 MOST_CLASSES = 8  # each class costs a curve and its draws
 _AUCTIONS_PER_CLASS = 60  # gives a share screened within about 0.04
 _MOST_SCREENED = 0.999
+_FEWEST_TO_JUDGE = 50
+# The share of bids within this fraction of the median's distance from the reserve is at most
+# about the same fraction, unless their density is infinite there.
+_NEAR = 0.02
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Screening:
     turnout: FloatArray
     winners_only: bool
     binds: bool
+    knows_rivals: bool = True
 
     @property
     def truncated(self) -> bool:
@@ -36,8 +41,8 @@ class Screening:
 
     @property
     def labels(self) -> IntArray:
-        """The same for auctions with one number of bidders and one class of reserves."""
-        return self.n_bidders * (MOST_CLASSES + 1) + self.classes
+        """The same for auctions with one class of reserves, and one number of bidders if known."""
+        return self.knows_rivals * self.n_bidders * (MOST_CLASSES + 1) + self.classes
 
     def share(self, among: BoolArray) -> tuple[float, FloatArray]:
         """The share screened in these auctions, and each auction's influence on it."""
@@ -91,24 +96,52 @@ def reserve_binds(sample: Sample) -> bool:
     return bool(np.any((turnout(sample) < full) & ~np.isnan(sample.reserve[sample.starts])))
 
 
-def screen(lots: Homogenised) -> Screening:
+def reserves_vary(lots: Homogenised) -> bool:
+    """Whether the reserves for the reference lot differ by over a tenth of the bids' spread."""
+    reserves, bids = lots.to_reference(lots.sample.reserve), lots.bids()
+    if np.isnan(reserves).all():
+        return False
+    spread = np.ptp(np.nanquantile(bids, [0.1, 0.9]))
+    filled = np.where(np.isnan(reserves), np.nanmin(bids) - spread, reserves)
+    return bool(np.ptp(np.quantile(filled, [0.1, 0.9])) > spread / 10)
+
+
+def crowds_reserve(lots: Homogenised) -> bool:
+    """A reserve that keeps bidders out makes the lowest bids crowd just above it.
+
+    A bidder who is alone may bid the reserve whatever its value, and is not counted.
+    """
+    room = lots.bids() - lots.to_reference(lots.sample.reserve)
+    room = room[~np.isnan(room) & (lots.sample.n_bidders != 1)]
+    if len(room) < _FEWEST_TO_JUDGE:
+        return False
+    return bool(np.mean(room <= _NEAR * np.median(room)) > _NEAR + 3 * np.sqrt(_NEAR / len(room)))
+
+
+def screen(lots: Homogenised, *, knows_rivals: bool = True, most: int = MOST_CLASSES) -> Screening:
+    """Bidders who are unsure of their rivals may be alone, so any reserve moves their bids.
+
+    Reserves fall into at most `most` classes, or three if they take only three values.
+    """
     sample = lots.sample
     reserves = lots.to_reference(sample.reserve)[sample.starts]
     binds = reserve_binds(sample)
+    matters = binds or (not knows_rivals and reserves_vary(lots))
     return Screening(
         reserves=reserves,
-        classes=_classes(reserves) if binds else np.zeros(len(reserves), dtype=np.intp),
+        classes=_classes(reserves, most) if matters else np.zeros(len(reserves), dtype=np.intp),
         n_bidders=sample.n_bidders[sample.starts],
         turnout=turnout(sample),
         winners_only=sample.description.observed == "winning_bid",
         binds=binds,
+        knows_rivals=knows_rivals,
     )
 
 
-def _classes(reserves: FloatArray) -> IntArray:
+def _classes(reserves: FloatArray, most: int) -> IntArray:
     """A class for each reserve if they are few, else for each range; 0 is for no reserve."""
     known = np.sort(reserves[~np.isnan(reserves)])
-    most = int(np.clip(len(known) // _AUCTIONS_PER_CLASS, 1, MOST_CLASSES))
+    most = int(np.clip(len(known) // _AUCTIONS_PER_CLASS, 1, most))
     starts = np.unique(known)
     if len(starts) > max(most, 3):
         starts = np.unique(known[np.arange(most) * len(known) // most])

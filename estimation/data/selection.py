@@ -52,7 +52,8 @@ def within_reserve(sample: Sample) -> Sample:
     )
 
 
-def with_rivals(sample: Sample) -> Sample:
+def with_rivals(sample: Sample, *, known: bool = True) -> Sample:
+    """A lone bidder's bid counts if it was not `known` to be alone."""
     if len(sample) and not sample.n_bidders.any():
         raise InputError(
             "missing_column",
@@ -68,8 +69,21 @@ def with_rivals(sample: Sample) -> Sample:
         "the auction has more bids than its stated number of bidders",
     )
     return sample.drop(
-        sample.n_bidders == 1, "single_bidder", "a bid without a rival says nothing about value"
+        (sample.n_bidders == 1) & known,
+        "single_bidder",
+        "a bid without a rival says nothing about value",
     )
+
+
+def with_competing_bids(sample: Sample, options: Options, *, known: bool) -> Sample:
+    """Bids with known competition. Lots that a reserve left unsold stay: they show its bite."""
+    sample = within_reserve(sample)
+    silent = np.isnan(sample.bid)
+    unsold = ~sample.anywhere_in_auction(~silent) & ~np.isnan(sample.reserve)
+    sample = sample.drop(
+        silent & ~unsold, "missing_bid", "the bid is missing, though its bidder still counts"
+    )
+    return with_covariates(with_rivals(sample, known=known), options)
 
 
 def with_covariates(sample: Sample, options: Options) -> Sample:

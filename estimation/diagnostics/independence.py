@@ -59,6 +59,11 @@ def independence_findings(
         "Add covariates, or use unobserved_heterogeneity (lots differ in ways that bidders see) "
         "or affiliated_values (values move together)."
     )
+    if correlation < 0:
+        message = (
+            f"Bids in one auction are negatively correlated ({correlation:.2f}). The usual cause "
+            "is unlike bidders, such as one strong firm among weak ones, which this model misreads."
+        )
     rejected = warn and p_value < 1 - confidence
     return Findings(
         estimates={"bid_correlation": Estimate(value=correlation, se=se, ci_low=low, ci_high=high)},

@@ -8,7 +8,7 @@ from estimation.capabilities import Capability
 from estimation.data.checks import flagged
 from estimation.data.homogenise import Homogenised, homogenise
 from estimation.data.sample import Sample
-from estimation.data.screening import reserve_binds, turnout
+from estimation.data.screening import crowds_reserve, reserve_binds, reserves_vary, turnout
 from estimation.data.selection import with_covariates, within_reserve
 from estimation.diagnostics.independence import independence_findings
 from estimation.errors import InputError
@@ -21,10 +21,6 @@ from estimation.result import Findings
 # Winning bids for like lots differ a few times over. Twenty times is beyond any lognormal spread
 # of values below 1.
 _WIDEST_PRICE_RATIO = 20
-_FEWEST_TO_JUDGE = 50
-# The share of bids within this fraction of the median's distance from the reserve is at most
-# about the same fraction, unless their density is infinite there.
-_NEAR = 0.02
 # Up to a tenth of bidders kept out moves the median markup by about a tenth of itself.
 _LEAST_TURNOUT = 0.9
 
@@ -41,7 +37,12 @@ def sample_findings(
     notices = unlike_lots(lots)
     if "unknown_bidders" not in handles:
         modelled = "binding_reserve" in handles
-        notices += unseen_bids(sample, modelled=modelled) + _hidden_by_reserve(lots)
+        notices += unseen_bids(sample, modelled=modelled)
+        notices += (
+            []
+            if "mean_turnout" in own.estimates and "dependent_bids" not in handles
+            else _hidden_by_reserve(lots)
+        )
         notices += [] if modelled else ignored_reserve(sample)
         every_bid = sample.description.observed == "all_bids"
         if every_bid and "dependent_bids" not in handles and "independence" not in own.tests:
@@ -90,33 +91,21 @@ def ignored_reserve(sample: Sample) -> list[Notice]:
 
 
 def varying_reserve(lots: Homogenised) -> list[Notice]:
-    """For the models with one share of bidders kept out. A tenth of the bids' spread is allowed."""
-    reserves, bids = lots.to_reference(lots.sample.reserve), lots.bids()
-    spread = np.ptp(np.quantile(bids, [0.1, 0.9]))
-    filled = np.where(np.isnan(reserves), np.min(bids) - spread, reserves)
+    """For the models with one share of bidders kept out."""
     message = (
         "The reserve keeps bidders out, and is taken to be the same for every lot once covariates "
         "are removed, but it is not. Add the reserve to `covariates`, or keep auctions with one "
         "reserve by `where`."
     )
-    varies = reserve_binds(lots.sample) and np.ptp(np.quantile(filled, [0.1, 0.9])) > spread / 10
+    varies = reserve_binds(lots.sample) and reserves_vary(lots)
     return [Notice(code="reserve_varies", message=message)] if varies else []
-
-
-def crowds_reserve(lots: Homogenised) -> bool:
-    """A reserve that keeps bidders out makes the lowest bids crowd just above it."""
-    room = lots.bids() - lots.to_reference(lots.sample.reserve)
-    room = room[~np.isnan(room)]
-    if len(room) < _FEWEST_TO_JUDGE:
-        return False
-    return bool(np.mean(room <= _NEAR * np.median(room)) > _NEAR + 3 * np.sqrt(_NEAR / len(room)))
 
 
 def _hidden_by_reserve(lots: Homogenised) -> list[Notice]:
     message = (
         "Bids crowd just inside the reserve, so it probably kept bidders out, but the data show "
         "none and it was taken not to bind. Give potential bidders in `n_bidders` and unsold lots "
-        "as rows without a bid, or use unknown_bidders."
+        "as rows without a bid, or use independent_values with `knows_rivals` false."
     )
     hidden = not reserve_binds(lots.sample) and crowds_reserve(lots)
     return [Notice(code="reserve_may_bind", message=message)] if hidden else []

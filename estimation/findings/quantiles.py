@@ -16,24 +16,31 @@ from estimation.result import Findings
 
 
 def quantile_findings(markets: Sequence[Market], sign: int, confidence: float) -> Findings:
-    """The tables of values, for markets that each have their own number of bidders.
+    """The tables of values, by number of bidders where they know it.
 
     In `quantiles` the rows without `n_bidders` average the others, whereas `pooled_quantiles`
     has the quantiles of all bidders together.
     """
     curves, weights = [m.values.rows for m in markets], [m.bidders for m in markets]
-    by_bidders: dict[int | None, FloatArray] = {None: np.average(curves, axis=0, weights=weights)}
-    by_bidders |= {round(m.turnout.mean): m.values.rows for m in markets}
-    table = quantile_table("value", by_bidders, sign, confidence)
+    table = quantile_table("value", by_bidders(markets, curves, weights), sign, confidence)
     pooled = quantile_table("value", {None: mixture(curves, weights)}, sign, confidence)
     return value_quantiles(table, pooled, sign)
 
 
-def value_quantiles(by_bidders: pl.DataFrame, pooled: pl.DataFrame, sign: int) -> Findings:
+def by_bidders(
+    markets: Sequence[Market], curves: Sequence[FloatArray], weights: Sequence[float]
+) -> dict[int | None, FloatArray]:
+    """The markets' curves, after their average."""
+    known = (pair for pair in zip(markets, curves, strict=True) if len(pair[0].turnout.counts) == 1)
+    average = np.average(curves, axis=0, weights=weights)
+    return {None: average} | {round(market.turnout.mean): curve for market, curve in known}
+
+
+def value_quantiles(table: pl.DataFrame, pooled: pl.DataFrame, sign: int) -> Findings:
     title = f"{terms(sign).value.capitalize()}s by rank"
     axes = ("u", "Share of bidders below"), "At the reference lot"
     return Findings(
-        tables={"quantiles": by_bidders, "pooled_quantiles": pooled.drop("n_bidders")},
+        tables={"quantiles": table, "pooled_quantiles": pooled.drop("n_bidders")},
         plots=[plot(title, "quantiles", *axes, curve("value"), group="n_bidders")],
     )
 

@@ -18,6 +18,7 @@ class Environment:
 
     markets: tuple[Market, ...]
     scale: Scale
+    risk_aversion: float = 0.0  # that which the markets' aggression already allows for
 
     @property
     def affiliated(self) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.arrays import FloatArray
+from estimation.arrays import FloatArray, IntArray
 
 # Stands for rank 0 under a logarithm.
 _LOWEST_RANK = 1e-12
@@ -24,6 +24,12 @@ class Turnout:
     def of(cls, n_bidders: float) -> "Turnout":
         return cls(np.array([float(n_bidders)]), np.ones(1))
 
+    @classmethod
+    def seen_in(cls, n_bidders: IntArray) -> "Turnout":
+        """For bidders who know only how often each of these auctions' numbers occurs."""
+        counts, auctions = np.unique(n_bidders, return_counts=True)
+        return cls(counts.astype(float), auctions / len(n_bidders))
+
     @property
     def mean(self) -> float:
         return float(self.counts @ self.chances)
@@ -42,6 +48,23 @@ class Turnout:
     def log_chance(self, ranks: FloatArray) -> FloatArray:
         """log A(u), where A = W' is in proportion to the chance that a bidder at rank u wins."""
         return _log_polynomial(self.chances * self.counts, self.counts - 1, ranks)
+
+    def spacing(self, ranks: FloatArray) -> FloatArray:
+        """A / A', one over the hazard: u / (n - 1) if n is known."""
+        return self._spacing(ranks, self.chances)
+
+    def spacing_errors(
+        self, ranks: FloatArray, auctions: int, draws: int, rng: np.random.Generator
+    ) -> FloatArray:
+        """Factors on `spacing`, 1 and then for each draw, if so many auctions gave `chances`."""
+        chances = np.vstack([self.chances, rng.dirichlet(auctions * self.chances, draws)])
+        spacings = self._spacing(np.maximum(ranks, _LOWEST_RANK), chances)
+        return np.asarray(spacings / spacings[0])
+
+    def _spacing(self, ranks: FloatArray, chances: FloatArray) -> FloatArray:
+        ranks = np.maximum(ranks, _LOWEST_RANK)
+        terms = self.counts[:, None] * ranks ** (self.counts - self.counts.min())[:, None]
+        return np.asarray(ranks * (chances @ terms) / (chances * (self.counts - 1) @ terms))
 
 
 def _log_polynomial(weights: FloatArray, powers: FloatArray, ranks: FloatArray) -> FloatArray:

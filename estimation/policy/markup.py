@@ -35,6 +35,7 @@ def fitted_markup(environment: Environment) -> Drawn:
     markups = markup(sign * bids, sign * values, sign)
     if np.isnan(markups).all(axis=1).any():
         return Drawn(np.full(1, np.nan))
-    weights = np.repeat([market.bidders for market in markets], len(_EVEN_RANKS))
+    bidding = [market.bidders * (1 - market.ranks.estimate[0]) for market in markets]
+    weights = np.repeat(bidding, len(_EVEN_RANKS))
     weights = np.broadcast_to(weights, markups.shape)
     return Drawn(np.nanquantile(markups, 0.5, axis=1, weights=weights, method="inverted_cdf"))

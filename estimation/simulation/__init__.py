@@ -9,6 +9,7 @@ from estimation.simulation.beliefs import biased_belief_auctions, common_shock_a
 from estimation.simulation.chesher_rosen import chesher_rosen_auctions
 from estimation.simulation.dutch import dutch_auctions
 from estimation.simulation.english import button_auctions, english_auctions
+from estimation.simulation.entry import entry_auctions, unsure_rival_auctions
 from estimation.simulation.first_price import equilibrium_bids, first_price_auctions
 from estimation.simulation.unknown_bidders import unknown_bidder_auctions
 from estimation.simulation.volume import volume_auctions
@@ -23,8 +24,10 @@ __all__ = [
     "dutch_auctions",
     "endogenous_participation_auctions",
     "english_auctions",
+    "entry_auctions",
     "equilibrium_bids",
     "first_price_auctions",
     "unknown_bidder_auctions",
+    "unsure_rival_auctions",
     "volume_auctions",
 ]

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
+from estimation.arrays import FloatArray
 from estimation.data.description import Side
 from estimation.errors import InputError
 from estimation.simulation.distributions import Distribution, as_distribution
@@ -81,12 +82,14 @@ def common_shock_auctions(
     beliefs: str | Distribution | None = None,
     side: Side = "sale",
     risk_aversion: float = 0.0,
+    reserve: float | None = None,
     rng: np.random.Generator | int,
 ) -> pl.DataFrame:
     """Private values from `values`, times (or plus) a shock that the auction's bidders all see.
 
     `shock` is one law, or a law for each number of bidders. Beliefs are correct by default. The
-    columns are auction, n_bidders, value, bid, private_value and shock.
+    columns are auction, n_bidders, value, bid, private_value and shock, and reserve if there is
+    one. It is the same whatever the shock, and a bidder whom it excludes has a null bid.
     """
     generator = np.random.default_rng(rng)
     table = biased_belief_auctions(
@@ -108,9 +111,31 @@ def common_shock_auctions(
         shocks[rivals == n] = as_distribution(law).ppf(ranks[rivals == n])
     if heterogeneity == "multiplicative" and shocks.min() <= 0:
         raise InputError("invalid_option", "A multiplicative `shock` must be positive.")
+    if reserve is not None:
+        cutoffs = reserve / shocks if heterogeneity == "multiplicative" else reserve - shocks
+        believed = as_beliefs(values if beliefs is None else beliefs)
+        bids = _under_cutoffs(table, cutoffs, believed, side, risk_aversion)
+        table = table.with_columns(bid=pl.Series(bids).fill_nan(None), reserve=float(reserve))
     prices, drawn = pl.col("value", "bid"), pl.Series(shocks)
     return table.with_columns(
         prices * drawn if heterogeneity == "multiplicative" else prices + drawn,
         private_value="value",
         shock=drawn,
     )
+
+
+def _under_cutoffs(
+    table: pl.DataFrame, cutoffs: FloatArray, believed: Distribution, side: Side, aversion: float
+) -> FloatArray:
+    """A reserve lifts its own bidder's bid to the reserve, and a stronger one's by less."""
+    sign, rivals = 1 if side == "sale" else -1, table["n_bidders"].to_numpy()
+    values, bids = table["value"].to_numpy(), table["bid"].to_numpy(writable=True)
+    cutoffs = np.clip(cutoffs, *believed.ppf(np.array([1e-12, 1 - 1e-12])))
+    weak, own = ((1 - sign) / 2 + sign * believed.cdf(prices) for prices in (cutoffs, values))
+    for n in np.unique(rivals).tolist():
+        rows = rivals == n
+        plain = equilibrium_bids(cutoffs[rows], believed, n, side=side, risk_aversion=aversion)
+        bids[rows] += (cutoffs[rows] - plain) * np.minimum(weak / own, 1)[rows] ** (
+            (n - 1) / (1 - aversion)
+        )
+    return np.where(sign * (values - cutoffs) >= 0, bids, np.nan)

@@ -14,6 +14,7 @@ from estimation.data.homogenise import homogenise
 from estimation.data.sample import Sample
 from estimation.data.selection import with_common_counts, with_covariates
 from estimation.diagnostics.independence import independence_findings
+from estimation.diagnostics.rivals import fitted_response
 from estimation.findings.quantiles import quantile_findings
 from estimation.method import Method
 from estimation.methods.first_price.rivalry.selection import complete_auctions, tied_winners
@@ -23,6 +24,7 @@ from estimation.options import PolicyOptions
 from estimation.progress import Progress
 from estimation.result import Findings
 
+from .affiliation import affiliation_findings
 from .dependence import dependence_findings
 from .formats import format_findings
 from .inversion import invert_bids
@@ -46,16 +48,19 @@ def estimate(sample: Sample, options: AffiliatedValuesOptions, progress: Progres
     lots, confidence = homogenise(sample, options), options.confidence
     inverted, notices = invert_bids(lots, options, progress.within(0.05, 0.95))
     markets = tuple(each.market for each in inverted)
+    environment = Environment(markets, lots.scale)
     groups, measures = [m.group for m in inverted], [m.dependence for m in inverted]
     findings = (
         value_findings(lots, inverted, confidence)
         + quantile_findings(markets, lots.sign, confidence)
         + dependence_findings(groups, measures, lots.sign, confidence)
         + independence_findings(lots, confidence)
+        + affiliation_findings(groups, confidence)
+        + fitted_response(environment, confidence)
         + lots.findings()
         + Findings(warnings=notices + tied_winners(sample))
     )
-    return Fit(LotModel.of(lots), findings, Environment(markets, lots.scale))
+    return Fit(LotModel.of(lots), findings, environment)
 
 
 AFFILIATED_VALUES = Method(

@@ -25,7 +25,7 @@ from estimation.data.selection import (
 from estimation.errors import InputError
 from estimation.findings.reserve import price_fit
 from estimation.method import Method
-from estimation.methods.first_price.shock.auctions import paired_bids
+from estimation.methods.first_price.shock.auctions import with_levels, with_pairs
 from estimation.model.fit import Fit
 from estimation.progress import Progress
 from estimation.result import Estimate, Findings
@@ -43,7 +43,8 @@ _TOLERATED_CORRELATION = 0.2
 
 def select(sample: Sample, options: BiasedBeliefsOptions) -> Sample:
     if options.estimator == "sieve":
-        sample = with_varying_bidders(paired_bids(sample, options), _FEWEST_FOR_THE_SIEVE)
+        sample = with_pairs(with_levels(usable_bids(sample, options), options))
+        sample = with_varying_bidders(sample, _FEWEST_FOR_THE_SIEVE)
         sample = with_commonest_counts(sample)
     else:
         sample = with_instruments(usable_bids(sample, options), options.instruments)

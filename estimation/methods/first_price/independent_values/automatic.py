@@ -58,7 +58,7 @@ def _curves(group: Group, errors: Errors, steepness: FloatArray, moved: FloatArr
 
     at_levels = np.interp(group.ranks, RANKS, values[0])
     fitted = np.maximum.accumulate(at_levels - shading[0])
-    slopes = group.power * shading[0] / group.ranks
+    slopes = shading[0] / group.spacing(group.ranks)
     rising = np.interp(group.ranks, MIDDLE_RANKS, steepness[0]) - slopes
     from_screening = errors.drift * rising - np.outer(errors.screened, _lift(group, steepness[0]))
     return Curves(
@@ -79,12 +79,13 @@ def _shading(group: Group, steepness: FloatArray) -> FloatArray:
 def _lift(group: Group, steepness: FloatArray) -> FloatArray:
     """dQ / dx at the group's ranks: how much screening more bidders raises each bid."""
     at_reserve = np.interp(group.screened, MIDDLE_RANKS, steepness)
-    return np.asarray(at_reserve * (group.screened / group.ranks) ** group.power)
+    fading = group.log_chance(np.array(group.screened)) - group.log_chance(group.ranks)
+    return np.asarray(at_reserve * np.exp(fading))
 
 
 def _level_errors(group: Group, errors: Errors, steepness: FloatArray) -> FloatArray:
     """The change in bid levels that does what a draw's change in ranks and screening does."""
-    slopes = group.power * _shading(group, steepness) / group.ranks
+    slopes = _shading(group, steepness) / group.spacing(group.ranks)
     from_screening = np.outer(errors.screened, _lift(group, steepness))
     return -slopes * (errors.ranks + errors.drift) - from_screening
 

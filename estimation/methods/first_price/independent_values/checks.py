@@ -1,15 +1,16 @@
 """Whether equilibrium bidding with one value distribution can explain the bids.
 
-Both tests use mean values over stretches of ranks, which need no smoothing: integrating the
-first-order condition by parts, the integral of v is ((k - 1) times that of Q, plus u Q) / k.
+The tests use mean values over stretches of ranks, which need no smoothing: by the first-order
+condition v = Q + s q, the integral of v is that of Q du + s dQ.
 """
 
 import numpy as np
 from scipy.special import ndtr
 
 from estimation.arrays import FloatArray
+from estimation.diagnostics.rivals import response_findings
 from estimation.notices import Notice
-from estimation.numerics.interpolation import interpolator
+from estimation.numerics.interpolation import interpolator, midpoints
 from estimation.numerics.intervals import p_value, standard_error
 from estimation.prose import percent
 from estimation.result import Estimate, Findings, HypothesisTest
@@ -55,18 +56,11 @@ def agreement_findings(inversion: Inversion, confidence: float) -> Findings:
     `value_disagreement` is the standard deviation of the groups' mean values, less sampling error
     where there are draws, as a share of their mean.
     """
-    chosen = [i for i, group in enumerate(inversion.groups) if group.size >= _FEWEST_TO_COMPARE]
-    groups = [inversion.groups[i] for i in chosen]
-    low = max((np.interp(0.05, g.shares, g.ranks) for g in groups), default=0)
-    high = min((np.interp(0.9, g.shares, g.ranks) for g in groups), default=0)
-    if len({group.n_bidders for group in groups}) < 2 or high <= low:
+    compared = _compared(inversion)
+    if compared is None:
         return Findings()
-    stacked = []
-    for i, group in zip(chosen, groups, strict=True):
-        drawn = group.levels + np.insert(inversion.curves[i].level_errors, 0, 0, axis=0)
-        levels = with_regression_error(inversion.lots, inversion.errors[i], drawn)
-        stacked.append(levels @ _mean_values(group, np.linspace(low, high, 4)).T)
-    means, sizes = np.stack(stacked, axis=1), np.array([group.size for group in groups])
+    chosen, bids, margins = compared
+    means, sizes = bids + margins, np.array([inversion.groups[i].size for i in chosen])
     centre = np.average(means, axis=1, weights=sizes)
     gaps = means - centre[:, None]
 
@@ -92,13 +86,39 @@ def agreement_findings(inversion: Inversion, confidence: float) -> Findings:
     )
 
 
-def _mean_values(group: Group, cuts: FloatArray) -> FloatArray:
-    """Mean values between these ranks, as a linear map of the group's levels."""
-    u, k = group.ranks, group.power
-    identity = np.eye(len(u))
-    areas = np.diff(u)[:, None] * (identity[1:] + identity[:-1]) / 2
-    integrals = ((k - 1) * np.insert(np.cumsum(areas, axis=0), 0, 0, axis=0) + np.diag(u)) / k
-    return np.asarray(np.diff(interpolator(cuts, u) @ integrals, axis=0) / np.diff(cuts)[:, None])
+def response(inversion: Inversion, confidence: float) -> Findings:
+    compared = _compared(inversion)
+    if compared is None:
+        return Findings()
+    (chosen, bids, margins), environment = compared, inversion.environment
+    neutral = margins.mean(axis=2) / (1 - environment.risk_aversion)
+    markets = [environment.markets[i] for i in chosen]
+    return response_findings(markets, bids.mean(axis=2), neutral, confidence)
+
+
+def _compared(inversion: Inversion) -> tuple[list[int], FloatArray, FloatArray] | None:
+    """The groups that are large enough, and mean bids and margins by draw, group and stretch."""
+    chosen = [i for i, group in enumerate(inversion.groups) if group.size >= _FEWEST_TO_COMPARE]
+    groups = [inversion.groups[i] for i in chosen]
+    low = max((np.interp(0.05, g.shares, g.ranks) for g in groups), default=0)
+    high = min((np.interp(0.9, g.shares, g.ranks) for g in groups), default=0)
+    if len({group.n_bidders for group in groups} - {None}) < 2 or high <= low:
+        return None
+    stacked = []
+    for i, group in zip(chosen, groups, strict=True):
+        drawn = group.levels + np.insert(inversion.curves[i].level_errors, 0, 0, axis=0)
+        levels = with_regression_error(inversion.lots, inversion.errors[i], drawn)
+        stacked.append(levels @ _means(group, np.linspace(low, high, 4)).mT)
+    bids, margins = np.stack(stacked, axis=2)
+    return chosen, bids, margins
+
+
+def _means(group: Group, cuts: FloatArray) -> FloatArray:
+    """Mean bids and mean margins between these ranks, as linear maps of the group's levels."""
+    u, identity = group.ranks, np.eye(len(group.ranks))
+    areas = midpoints(identity) * np.diff(u), np.diff(identity) * group.spacing(midpoints(u))
+    integrals = np.insert(np.cumsum(areas, axis=2), 0, 0, axis=2).mT
+    return np.asarray(np.diff(interpolator(cuts, u) @ integrals, axis=1) / np.diff(cuts)[:, None])
 
 
 def _falls(group: Group) -> FloatArray:
@@ -108,7 +128,7 @@ def _falls(group: Group) -> FloatArray:
         places = np.searchsorted(group.shares, np.linspace(0.02, 0.98, count + 1))
         cuts = group.ranks[np.unique(np.minimum(places, len(group.levels) - 1))]
         if group.size >= count * _FEWEST_PER_STRETCH and len(cuts) > 2:
-            contrasts.append(-np.diff(_mean_values(group, cuts), axis=0))
+            contrasts.append(-np.diff(_means(group, cuts).sum(axis=0), axis=0))
     if not contrasts:
         return np.zeros((2, 0))
     on_spacings = np.cumsum(np.vstack(contrasts)[:, :0:-1], axis=1)[:, ::-1]

@@ -1,7 +1,8 @@
 """Bids that come from one distribution, summarised by about a hundred order statistics.
 
-A group is the auctions with one number of bidders and, where reserves bind, like reserves. A bid at
-rank w among the group's bids comes from a bidder at rank u among all potential bidders, with
+A group is the auctions with one number of bidders, if bidders know it, and with like reserves where
+they bind. A bid at rank w among the group's bids comes from a bidder at rank u among all potential
+bidders, with
 
     u^m = x^m + (1 - x^m) w,
 
@@ -17,6 +18,7 @@ from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
 from estimation.data.screening import Screening
 from estimation.errors import InputError
+from estimation.model.turnout import Turnout
 from estimation.numerics.outliers import fences
 from estimation.numerics.ranks import RANKS
 
@@ -38,7 +40,7 @@ class Group:
     `held` is the number of `auctions` plus the unsold lots that the data are estimated to omit.
     """
 
-    n_bidders: int
+    turnout: Turnout
     risk_aversion: float
     winners_only: bool
     auctions: int
@@ -53,13 +55,26 @@ class Group:
     screening_influence: FloatArray | None
 
     @property
-    def power(self) -> float:
-        """k in the first-order condition v = Q + u q / k."""
-        return (self.n_bidders - 1) / (1 - self.risk_aversion)
+    def n_bidders(self) -> int | None:
+        """None if bidders do not know it."""
+        return int(self.turnout.mean) if len(self.turnout.counts) == 1 else None
 
     @property
-    def order(self) -> int:
-        return self.n_bidders if self.winners_only else 1
+    def may_be_alone(self) -> bool:
+        """Whether even the lowest value wins at times, and so bids below itself."""
+        return bool(self.turnout.counts[0] == 1) and not self.screened
+
+    @property
+    def order(self) -> float:
+        return self.turnout.mean if self.winners_only else 1
+
+    def spacing(self, ranks: FloatArray) -> FloatArray:
+        """s in the first-order condition v = Q + s q."""
+        return (1 - self.risk_aversion) * self.turnout.spacing(ranks)
+
+    def log_chance(self, ranks: FloatArray) -> FloatArray:
+        """The integral of 1 / s."""
+        return self.turnout.log_chance(ranks) / (1 - self.risk_aversion)
 
     @cached_property
     def size(self) -> int:
@@ -77,17 +92,21 @@ class Group:
 
     def rank(self, shares: FloatArray) -> FloatArray:
         unseen = self.screened**self.order
-        return (unseen + (1 - unseen) * shares) ** (1 / self.order)
+        return np.asarray((unseen + (1 - unseen) * shares) ** (1 / self.order))
 
     def rank_slope(self, ranks: FloatArray) -> FloatArray:
         """du / dw."""
-        return (1 - self.screened**self.order) / (self.order * ranks ** (self.order - 1))
+        return np.asarray((1 - self.screened**self.order) / self.order / ranks ** (self.order - 1))
 
     @cached_property
     def shading_map(self) -> FloatArray:
-        """v - Q at each level, as a linear map of v' between neighbouring `RANKS`."""
-        u, k = self.ranks[:, None], self.power
-        return np.diff(u * (self._cells() / u) ** (k + 1) / (k + 1))
+        """v - Q at each level, as a linear map of v' between neighbouring `RANKS`.
+
+        It is the integral of A(t) / A(u) v'(t), and in each cell A is taken to be a power of t.
+        """
+        cells, log_ranks = self._cells(), Turnout.of(2).log_chance(RANKS)
+        chances = np.exp(self.log_chance(cells) - self.log_chance(self.ranks)[:, None])
+        return np.diff(cells * chances) / (np.diff(self.log_chance(RANKS)) / np.diff(log_ranks) + 1)
 
     @property
     def bid_map(self) -> FloatArray:
@@ -130,15 +149,23 @@ def group_bids(lots: Homogenised, screening: Screening, risk_aversion: float) ->
         rows, auctions = np.flatnonzero(of_bid == label), labels == label
         ordinary, ordered = _ordinary(bids[rows], overall)
         levels, places = _order_statistics(ordered)
-        n, count = int(screening.n_bidders[auctions][0]), int(auctions.sum())
+        turnout, count = Turnout.seen_in(screening.n_bidders[auctions]), int(auctions.sum())
+        if turnout.mean == 1:
+            raise InputError(
+                "too_few_bids",
+                "No auction with these reserves has two bids, so they reveal no value. "
+                "Leave them out with `where`.",
+            )
         alike = screening.classes == screening.classes[auctions][0]
         screened, influence = screening.share(alike if count < _FEWEST_FOR_SCREENING else auctions)
         group = Group(
-            n_bidders=n,
+            turnout=turnout,
             risk_aversion=risk_aversion,
             winners_only=screening.winners_only,
             auctions=count,
-            held=count / (1 - screened**n) if screening.truncated else count,
+            held=count / float(1 - turnout.winner(np.array(screened)))
+            if screening.truncated
+            else count,
             rows=rows,
             bids=bids[rows],
             ordinary=ordinary,

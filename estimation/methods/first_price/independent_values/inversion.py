@@ -1,7 +1,7 @@
 """From bids to values: group the bids, resample, and run the chosen estimator."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +11,10 @@ from estimation.data.homogenise import Homogenised
 from estimation.data.screening import Screening, screen
 from estimation.model.environment import Environment
 from estimation.model.market import Market, averse
-from estimation.model.turnout import Turnout
 from estimation.notices import Notice
 from estimation.numerics.bootstrap import generator
 from estimation.numerics.drawn import Drawn
-from estimation.numerics.interpolation import interpolate
+from estimation.numerics.interpolation import interpolate, interpolator
 from estimation.numerics.ranks import RANKS, mixture
 from estimation.progress import Progress
 
@@ -48,10 +47,10 @@ class Inversion:
         held = sum(group.held for group in self.groups)
         markets = []
         for group, values, floor in zip(self.groups, self.values, self.floors, strict=True):
-            turnout, aggression = Turnout.of(group.n_bidders), averse(group.risk_aversion)
-            market = Market(turnout, group.held / held, Drawn(values), aggression=aggression)
+            aggression = averse(group.risk_aversion)
+            market = Market(group.turnout, group.held / held, Drawn(values), aggression=aggression)
             markets.append(market.above(floor) if group.screened else market)
-        return Environment(tuple(markets), self.lots.scale)
+        return Environment(tuple(markets), self.lots.scale, self.groups[0].risk_aversion)
 
     def for_each_bid(self, parts: Sequence[FloatArray]) -> FloatArray:
         """Arrays over each group's bids, in the sample's order; NaN for rows without a bid."""
@@ -73,7 +72,7 @@ class Inversion:
 def invert_bids(
     lots: Homogenised, options: IndependentValuesOptions, progress: Progress
 ) -> Inversion:
-    screening = screen(lots)
+    screening = screen(lots, knows_rivals=options.knows_rivals)
     groups = group_bids(lots, screening, options.risk_aversion)
     errors = resample(lots, groups, options, progress.within(0.05, 0.7))
     if options.estimator == "auto":
@@ -84,6 +83,9 @@ def invert_bids(
         for group, each in zip(groups, errors, strict=True):
             progress(0.7 + 0.3 * len(curves) / len(groups), "smoothing bids")
             curves.append(fit_kernel(group, each, options.kernel_name, options.bandwidth))
+    if not options.knows_rivals:
+        rng = generator(options, 3)
+        curves = [_with_turnout_error(*pair, rng) for pair in zip(groups, curves, strict=True)]
     values = [
         with_regression_error(lots, each, curve.values)
         for each, curve in zip(errors, curves, strict=True)
@@ -96,6 +98,15 @@ def with_regression_error(lots: Homogenised, errors: Errors, rows: FloatArray) -
     """Prices with a row for the estimate and each draw, restated by that draw's regression."""
     index: FloatArray = np.append(0, errors.index)[:, None]
     return rows * np.exp(-index) if lots.multiplicative else rows - lots.sign * index
+
+
+def _with_turnout_error(group: Group, curves: Curves, rng: np.random.Generator) -> Curves:
+    """Draws keep each auction's number of bidders, so the error in their frequencies is added."""
+    factors = group.turnout.spacing_errors(group.ranks, group.auctions, len(curves.values) - 1, rng)
+    errors = (factors - 1) * curves.slopes * group.spacing(group.ranks)
+    moved = errors @ interpolator(RANKS, group.ranks).T * (RANKS > 0)
+    values = np.maximum.accumulate(curves.values + moved, axis=1)
+    return replace(curves, values=values, shading_errors=curves.shading_errors + errors[1:])
 
 
 def _floor(group: Group, errors: Errors, values: FloatArray) -> FloatArray:

@@ -46,7 +46,7 @@ def fit_kernel(group: Group, errors: Errors, kernel: KernelName, bandwidth: floa
     width = bandwidth or rule_of_thumb(bids[group.ordinary], kernel)
     both = kernel_density(np.append(bids, levels), bids, np.full(count, 1 / count), kernel, width)
     ranks = group.rank(np.searchsorted(np.sort(bids), bids, side="right") / count)
-    shading = ranks / (group.power * both[:count] * group.rank_slope(ranks))
+    shading = group.spacing(ranks) / (both[:count] * group.rank_slope(ranks))
 
     margin = width * (_GAUSSIAN_TRIM if kernel == "gaussian" else 1)
     low, high = levels[0] + margin, levels[-1] - margin
@@ -56,7 +56,7 @@ def fit_kernel(group: Group, errors: Errors, kernel: KernelName, bandwidth: floa
     density = both[count:] * count / group.size * group.rank_slope(group.ranks)
     slopes = 1 / np.maximum(density[nearest], 1e-6 / (count * width))
     moved = -slopes * errors.ranks
-    at_levels = group.ranks * slopes / group.power
+    at_levels = group.spacing(group.ranks) * slopes
     shading_errors = at_levels * _slope_errors(group, errors, slopes, kernel, width)[:, nearest]
     rows = levels + at_levels + np.insert(moved + shading_errors, 0, 0, axis=0)
     return Curves(
@@ -78,13 +78,13 @@ def second_step_density(
     for group, curve in zip(groups, curves, strict=True):
         kept = ~curve.trimmed
         values.append((group.bids + curve.shading)[kept])
-        bidders = group.held * group.n_bidders / len(group.bids)
+        bidders = group.held * group.turnout.mean / len(group.bids)
         ranks = np.interp(group.bids[kept], group.levels, group.ranks)
         weights.append(bidders * group.rank_slope(ranks))
     pooled = np.concatenate(values)
     if len(np.unique(pooled)) < 2:
         return np.full(len(points), np.nan)
-    shares = np.concatenate(weights) / sum(group.held * group.n_bidders for group in groups)
+    shares = np.concatenate(weights) / sum(group.held * group.turnout.mean for group in groups)
     return kernel_density(points, pooled, shares, kernel, rule_of_thumb(pooled, kernel))
 
 

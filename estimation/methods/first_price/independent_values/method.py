@@ -7,6 +7,7 @@ value
 
 where Q is the quantile function of bids in auctions with n bidders and q its derivative. Ranks
 count all potential bidders, including any whom a reserve keeps out or whose bids are not seen.
+Bidders who do not know n bid alike whatever it is, and u / (n - 1) becomes `Turnout.spacing`.
 
 Guerre, Perrigne and Vuong (2000), "Optimal Nonparametric Estimation of First-Price Auctions",
 Econometrica 68(3).
@@ -19,11 +20,11 @@ from estimation.data.sample import Sample
 from estimation.data.screening import MOST_CLASSES, reserve_binds, turnout
 from estimation.data.selection import (
     with_common_counts,
+    with_competing_bids,
     with_covariates,
-    with_rivals,
-    within_reserve,
 )
 from estimation.diagnostics.independence import independence_findings
+from estimation.diagnostics.rivals import knowledge_findings
 from estimation.errors import InputError, LimitError
 from estimation.method import Method
 from estimation.model.environment import Rules
@@ -32,7 +33,7 @@ from estimation.policy.outside_value import outside_value
 from estimation.progress import Progress
 from estimation.result import Findings
 
-from .checks import agreement_findings, monotonicity_findings
+from .checks import agreement_findings, monotonicity_findings, response
 from .inversion import invert_bids
 from .options import IndependentValuesOptions
 from .suitability import suitability_findings
@@ -47,19 +48,14 @@ _FAILURES = {
     "dependent_bids": "rivals' bids move together",
     "not_monotone": "the bids do not fit equilibrium",
     "values_differ": "results differ with the number of bidders",
+    "rivals_may_be_known": "bidders seem to know how many rivals they face",
+    "rivals_may_be_unknown": "bidders seem not to know how many rivals they face",
 }
 
 
 def select(sample: Sample, options: IndependentValuesOptions) -> Sample:
-    """Bids with known competition. Lots that a reserve left unsold stay: they show its bite."""
-    sample = within_reserve(sample)
-    silent = np.isnan(sample.bid)
-    unsold = ~sample.anywhere_in_auction(~silent) & ~np.isnan(sample.reserve)
-    sample = sample.drop(
-        silent & ~unsold, "missing_bid", "the bid is missing, though its bidder still counts"
-    )
-    sample = with_covariates(with_rivals(sample), options)
-    if options.estimator == "kernel":
+    sample = with_competing_bids(sample, options, known=options.knows_rivals)
+    if options.estimator == "kernel" and options.knows_rivals:
         sample = with_covariates(with_common_counts(sample, _FEWEST_FOR_A_KERNEL), options)
     sold = sample.drop(np.isnan(sample.bid), "unsold", None)
     sold.require_auctions(_FEWEST_AUCTIONS, "to estimate the density of bids")
@@ -79,6 +75,9 @@ def estimate(sample: Sample, options: IndependentValuesOptions, progress: Progre
         )
         + monotonicity_findings(inversion, confidence)
         + agreement_findings(inversion, confidence)
+        + knowledge_findings(
+            lots, response(inversion, confidence), options.knows_rivals, confidence
+        )
     )
     findings = (
         value_findings(inversion, options)
@@ -97,6 +96,12 @@ def _check_fit(sample: Sample, options: IndependentValuesOptions) -> None:
             "too_few_bids",
             "No auction has more than one bid. If these are the winning bids, upload the data "
             "with `observed` set to winning_bid.",
+        )
+    if sample.description.observed == "winning_bid" and not options.knows_rivals:
+        raise InputError(
+            "invalid_option",
+            "`knows_rivals` false needs every bid, and only winning bids were recorded. "
+            "Leave it out.",
         )
     if binds and options.estimator == "kernel":
         raise InputError(
@@ -123,7 +128,7 @@ INDEPENDENT_VALUES = Method(
     purpose="A value for every bid, the value distribution, and the best reserve price.",
     assumptions=(
         "Each bidder knows its own value, and values are independent given the covariates.",
-        "Bidders are alike, know how many compete, and bid in equilibrium.",
+        "Bidders are alike, know how many compete unless told otherwise, and bid in equilibrium.",
     ),
     citation="Guerre, Perrigne and Vuong (2000), Optimal Nonparametric Estimation of "
     "First-Price Auctions, Econometrica 68(3).",

@@ -4,12 +4,12 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from estimation.options import PolicyOptions
+from estimation.options import BidderOptions
 
 KernelName = Literal["gaussian", "uniform", "epanechnikov", "triweight"]
 
 
-class IndependentValuesOptions(PolicyOptions):
+class IndependentValuesOptions(BidderOptions):
     """Options of independent_values."""
 
     estimator: Literal["auto", "kernel"] = Field(
@@ -24,9 +24,6 @@ class IndependentValuesOptions(PolicyOptions):
         gt=0,
         description="For the kernel estimator, in the reference lot's money: the kernel's half "
         "width, or the Gaussian's standard deviation. By default Silverman's rule.",
-    )
-    risk_aversion: float = Field(
-        default=0.0, ge=0, le=0.99, description="Bidders' constant relative risk aversion."
     )
 
     @model_validator(mode="after")

@@ -4,13 +4,17 @@ With k = (n - 1) / (1 - risk aversion) and a share x screened, bids have the qua
 
     Q(u) = v(x) + the integral of 1 - (t / u)^k dv(t) from x to u,
 
-so their spacings are linear in v'. The model is
+with (t / u)^k replaced by the ratio of the chances of winning where n is not known. So spacings
+are linear in v'. The model is
 
     log v'(u) = c - a log u - b log(1 - u) + a cosine series.
 
 An exponent a or b of 0 gives a density that ends abruptly, 1 an exponential tail, and more a power
 tail. Fits are averaged over the roughness of the series and over whether each end is abrupt. One
 curve is fitted to all groups, and each then departs from it as far as the data call for.
+
+A bidder who may be alone bids the reserve even if its value is far higher. The curve then starts
+with a jump, which is one more term.
 """
 
 from collections.abc import Sequence
@@ -30,10 +34,12 @@ from .spacings import CurveFit, Spacings, average, fit, fit_each
 # centred between an edge and an exponential tail. The rest were chosen on the families of
 # `benchmarks.independent_accuracy`, which also tries seven other shapes.
 _WAVES = np.arange(1, 31)
-_CENTRE = np.concatenate([[0, 0.5, 0.5], 0 * _WAVES])
 _ROUGHNESS = np.geomspace(0.03, 30, 7)
-_SPREADS = np.array([[10, 0.6, 0.6, *roughness * _WAVES**-1.5] for roughness in _ROUGHNESS])
-_DEPARTURES = np.outer(np.geomspace(0.01, 3, 6), [1, 0.5, 0.5, *_WAVES**-1.5])
+# The jump comes last, and lies within e^2 of a twentieth of the typical slope.
+_CENTRE = np.concatenate([[0, 0.5, 0.5], 0 * _WAVES, [np.log(0.05 / RANKS[1])]])
+_SPREADS = np.array([[10, 0.6, 0.6, *roughness * _WAVES**-1.5, 2] for roughness in _ROUGHNESS])
+_DEPARTURES = np.outer(np.geomspace(0.01, 3, 6), [1, 0.5, 0.5, *_WAVES**-1.5, 3])
+_SERIES = slice(3, 3 + len(_WAVES))
 _ABRUPT_SPREAD = 0.02  # holds an exponent at zero, without a singular prior
 # Logarithms of prior odds: for each roughness, and for which exponents are held near zero.
 _ROUGHNESS_ODDS = -0.5 * np.log(_ROUGHNESS)
@@ -75,7 +81,7 @@ def fit_shapes(groups: Sequence[Group], progress: Progress) -> Shapes:
 
 def series(data: Spacings, fitted: CurveFit) -> FloatArray:
     """The cosine series' part of log v'."""
-    return data.basis[:, 3:] @ fitted.coefficients[3:]
+    return data.basis[:, _SERIES] @ fitted.coefficients[_SERIES]
 
 
 def _basis(groups: Sequence[Group], stretch: FloatArray) -> FloatArray:
@@ -87,16 +93,21 @@ def _basis(groups: Sequence[Group], stretch: FloatArray) -> FloatArray:
     u = np.clip(MIDDLE_RANKS, reach, 1 - reach)
     steps = (np.diff(RANKS) + 1 / len(u)) * stretch
     waves = np.cos(np.pi * np.outer((np.cumsum(steps) - steps / 2) / steps.sum(), _WAVES))
-    return np.column_stack([np.ones(len(u)), -np.log(2 * u), -np.log(2 - 2 * u), waves])
+    smooth = np.column_stack([np.ones(len(u)), -np.log(2 * u), -np.log(2 - 2 * u), waves])
+    if not any(group.may_be_alone for group in groups):
+        return smooth
+    smooth[0, 1:] = 0
+    return np.column_stack([smooth, np.arange(len(u)) == 0])
 
 
 def _common_fit(
     groups: Sequence[Group], data: Spacings, progress: Progress
 ) -> tuple[Spacings, CurveFit, float]:
     """Between two humps of the density v' has a sharp peak, so the axis is stretched there."""
+    centres, spreads = (prior[..., : data.basis.shape[1]] for prior in (_CENTRE, _SPREADS))
     for attempt in range(1, _PASSES + 1):
         progress((attempt - 1) / _PASSES, "fitting the value curve")
-        fits = fit_each(data, _CENTRE, _SPREADS)
+        fits = fit_each(data, centres, spreads)
         odds = np.array([each.evidence for each in fits]) + _ROUGHNESS_ODDS
         waves = series(data, average(fits, odds))
         if np.ptp(waves) < 1 or attempt == _PASSES:
@@ -106,7 +117,7 @@ def _common_fit(
 
     for i in np.flatnonzero(odds > odds.max() - _NEGLIGIBLE_ODDS):
         for ends, prior_odds in _ABRUPT_ODDS.items():
-            centre, spread = _CENTRE.copy(), _SPREADS[i].copy()
+            centre, spread = centres.copy(), spreads[i].copy()
             centre[[*ends]], spread[[*ends]] = 0, _ABRUPT_SPREAD
             fits.append(fit(data, centre, spread, fits[i].coefficients))
             odds = np.append(odds, fits[-1].evidence + _ROUGHNESS_ODDS[i] + prior_odds)
@@ -118,6 +129,6 @@ def _own_fits(parts: Sequence[Spacings], common: CurveFit, progress: Progress) -
     fits = []
     for i, part in enumerate(parts):
         progress(i / len(parts), "fitting each number of bidders")
-        fits.append(fit_each(part, common.coefficients, _DEPARTURES))
+        fits.append(fit_each(part, common.coefficients, _DEPARTURES[:, : part.basis.shape[1]]))
     evidence = np.sum([[each.evidence for each in own] for own in fits], axis=0)
     return [average(own, evidence) for own in fits]

@@ -6,7 +6,7 @@ from estimation.diagnostics.sample import unlike_lots
 from estimation.notices import Notice
 from estimation.numerics.drawn import Drawn
 from estimation.prose import percent
-from estimation.result import Findings
+from estimation.result import Estimate, Findings
 
 from .groups import Group
 from .inversion import Inversion
@@ -21,6 +21,9 @@ def suitability_findings(inversion: Inversion, confidence: float) -> Findings:
     )
     winners = [Notice(code="winning_bids_only", message=message)] * inversion.screening.winners_only
     found = Findings(warnings=unlike_lots(inversion.lots) + winners)
+    if not inversion.screening.knows_rivals:
+        turnout = Estimate(value=inversion.screening.n_bidders.mean())
+        found += Findings(estimates={"mean_turnout": turnout})
     if not inversion.screening.binds:
         return found
     shares = np.array([market.bidders for market in inversion.environment.markets])

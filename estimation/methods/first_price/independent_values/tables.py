@@ -28,7 +28,8 @@ def curve_findings(
     inversion: Inversion, options: IndependentValuesOptions, rules: Rules
 ) -> Findings:
     sign, confidence = inversion.lots.sign, options.confidence
-    counts = sorted({group.n_bidders for group in inversion.groups})
+    counts = sorted({group.n_bidders for group in inversion.groups if group.n_bidders})
+    most = int(inversion.screening.n_bidders.max())
     pooled, identified = inversion.pooled()
     quantiles = [_quantiles(None, pooled, identified, sign, confidence)]
     quantiles += [_quantiles(n, *inversion.pooled(n), sign, confidence) for n in counts]
@@ -45,7 +46,7 @@ def curve_findings(
     return (
         value_quantiles(pl.concat(quantiles), quantiles[0], sign)
         + distribution
-        + competition_findings(everyone, counts[-1], inversion.lots.scale, rules, confidence)
+        + competition_findings(everyone, most, inversion.lots.scale, rules, confidence)
     )
 
 

@@ -9,7 +9,6 @@ from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
 from estimation.data.regression_error import RegressionError
 from estimation.data.sample import Sample
-from estimation.data.selection import usable_bids
 from estimation.options import Options
 
 from .moments import Moments
@@ -17,15 +16,15 @@ from .moments import Moments
 _MOST_BUNDLES = 2_000  # several times the number of moments, whose covariance they give
 
 
-def paired_bids(sample: Sample, options: Options) -> Sample:
-    """Usable bids that have a level, and another such bid in their auction."""
-    sample = usable_bids(sample, options)
-    if options.heterogeneity == "multiplicative":
-        sample = sample.drop(
-            sample.bid <= 0,
-            "nonpositive_bid",
-            "a multiplicative shock needs positive bids; an additive one does not",
-        )
+def with_levels(sample: Sample, options: Options) -> Sample:
+    return sample.drop(
+        (sample.bid <= 0) & (options.heterogeneity == "multiplicative"),
+        "nonpositive_bid",
+        "a multiplicative shock needs positive bids; an additive one does not",
+    )
+
+
+def with_pairs(sample: Sample) -> Sample:
     return sample.drop(
         sample.sizes[sample.auction] < 2,
         "lone_bid",

@@ -7,7 +7,7 @@ import numpy as np
 from estimation.arrays import FloatArray
 from estimation.data.scale import Scale
 from estimation.findings.plots import curve, plot
-from estimation.findings.quantiles import quantile_table
+from estimation.findings.quantiles import by_bidders, quantile_table
 from estimation.model.market import Market
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
@@ -26,9 +26,7 @@ def shock_findings(markets: Sequence[Market], scale: Scale, confidence: float) -
         for levels in (shocks, bids)
     )
     share = Drawn(common / (common + private)).share(confidence)
-    prices = scale.price(np.array(shocks))
-    curves: dict[int | None, FloatArray] = {None: np.average(prices, 0, [m.share for m in markets])}
-    curves |= zip((round(market.turnout.mean) for market in markets), prices, strict=True)
+    curves = by_bidders(markets, list(scale.price(np.array(shocks))), [m.share for m in markets])
     table = quantile_table("shock", curves, scale.sign, confidence, ranks=NODES)
     effect = "Factor on the price" if scale.multiplicative else "Added to the price"
     axes = ("u", "Share of lots below"), effect

@@ -25,7 +25,7 @@ from estimation.numerics.shapes import (
     SHAPE_SPREAD,
     flexible_quantiles,
 )
-from estimation.options import Options
+from estimation.options import BidderOptions
 from estimation.progress import Progress
 
 _POOL_AUCTIONS = 300  # about the fewest from which two shapes can be fitted
@@ -60,10 +60,13 @@ class Deconvolution:
     notices: list[Notice]
 
 
-def deconvolve(lots: Homogenised, options: Options, progress: Progress) -> Deconvolution:
+def deconvolve(lots: Homogenised, options: BidderOptions, progress: Progress) -> Deconvolution:
+    """Bidders who do not know their number bid alike whatever it is; their parts have number 0."""
     sample, bundles = lots.sample, bundle_auctions(lots.sample)
     counts, count_of, auctions = np.unique(
-        sample.n_bidders[sample.starts], return_inverse=True, return_counts=True
+        options.knows_rivals * sample.n_bidders[sample.starts],
+        return_inverse=True,
+        return_counts=True,
     )
     levels = lots.scale.level(lots.bids())
     typical = _winsorised(group_means(sample.auction) @ levels, count_of)

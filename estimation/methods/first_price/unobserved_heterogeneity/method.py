@@ -5,7 +5,10 @@ heterogeneity is additive). The parts are independent, and bidders have correct 
 inherit that form, so two bids of one auction identify the laws of both parts. The private part
 of bids, with quantile function Q, then gives private values:
 
-    v(u) = Q(u) + u Q'(u) / (n - 1).
+    v(u) = Q(u) + (1 - gamma) u Q'(u) / (n - 1),
+
+with `Turnout.spacing` in place of u / (n - 1) if bidders do not know n. A binding reserve breaks
+that form, and `censored` then fits the same model by maximum likelihood.
 
 Grundl and Zhu (2015), "Identification of First-Price Auctions With Biased Beliefs", FEDS
 2015-056, remark 2 and appendix C, after Krasnokutskaya (2011).
@@ -16,80 +19,130 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimation.data.homogenise import homogenise
+from estimation.arrays import FloatArray
+from estimation.data.homogenise import Homogenised, homogenise
 from estimation.data.sample import Sample
-from estimation.data.scale import Scale
-from estimation.data.selection import with_common_counts, with_covariates
+from estimation.data.screening import reserve_binds
+from estimation.data.selection import (
+    with_bids,
+    with_common_counts,
+    with_competing_bids,
+    with_covariates,
+)
+from estimation.diagnostics.rivals import fitted_response, knowledge_findings
 from estimation.findings.quantiles import quantile_findings
 from estimation.method import Method
-from estimation.methods.first_price.shock.auctions import paired_bids
+from estimation.methods.first_price.shock.auctions import with_levels, with_pairs
 from estimation.methods.first_price.shock.misfit import misfit_findings
 from estimation.methods.first_price.shock.tables import shock_findings
 from estimation.model.environment import Environment
 from estimation.model.fit import Fit, LotModel
-from estimation.model.market import Market
+from estimation.model.market import Market, averse
 from estimation.model.turnout import Turnout
 from estimation.notices import Notice
+from estimation.numerics.bootstrap import generator
 from estimation.numerics.drawn import Drawn
-from estimation.numerics.ranks import RANK_MASSES, ironed
+from estimation.numerics.ranks import RANK_MASSES, RANKS, ironed
 from estimation.numerics.shapes import NODES, at_ranks
-from estimation.options import PolicyOptions
+from estimation.options import BidderOptions
 from estimation.policy.markup import fitted_markup
 from estimation.progress import Progress
 from estimation.prose import percent, with_interval
 from estimation.result import Findings
 
-from .deconvolution import Parts, deconvolve
+from .censored import as_held, fit_censored
+from .deconvolution import deconvolve
 
 _FEWEST_AUCTIONS = 100
 _FEWEST_FOR_EACH_COUNT = 5
 _TOLERATED_IRONING = 0.1  # a share of bidders; it only warns
 
 
-class UnobservedHeterogeneityOptions(PolicyOptions):
+class UnobservedHeterogeneityOptions(BidderOptions):
     """Options of unobserved_heterogeneity."""
 
 
 def select(sample: Sample, options: UnobservedHeterogeneityOptions) -> Sample:
-    sample = with_common_counts(paired_bids(sample, options), _FEWEST_FOR_EACH_COUNT)
-    sample.require_auctions(_FEWEST_AUCTIONS, "to separate a common shock from private values")
+    sample = with_competing_bids(sample, options, known=options.knows_rivals)
+    if not reserve_binds(sample):
+        sample = with_bids(sample)
+    sample = with_levels(sample, options)
+    if options.knows_rivals and not reserve_binds(sample):
+        sample = with_common_counts(with_pairs(sample), _FEWEST_FOR_EACH_COUNT)
+    with_pairs(with_bids(sample)).require_auctions(
+        _FEWEST_AUCTIONS, "to separate a common shock from private values"
+    )
     return with_covariates(sample, options)
 
 
 def estimate(sample: Sample, options: UnobservedHeterogeneityOptions, progress: Progress) -> Fit:
-    lots, confidence = homogenise(sample, options), options.confidence
-    split = deconvolve(lots, options, progress.within(0.05, 0.95))
-    inverted = [_best_responses(parts, lots.scale) for parts in split.parts]
-    markets = tuple(
-        replace(m, values=Drawn(np.maximum(ironed(m.values.rows), m.bids.rows))) for m in inverted
-    )
-    environment = Environment(markets, lots.scale)
-    markup = fitted_markup(environment).share(confidence)
+    confidence, step = options.confidence, progress.within(0.05, 0.95)
+    lots = everyone = homogenise(sample, options)
+    if reserve_binds(sample):
+        markets, distances, notices = fit_censored(lots, options, step)
+    else:
+        lots = homogenise(with_pairs(sample), options)
+        markets, distances, notices = _deconvolved(lots, sample, options, step)
+    environment = Environment(tuple(markets), lots.scale, options.risk_aversion)
+    held = as_held(environment)
+    markup = fitted_markup(held).share(confidence)
     sentence = f"Net of them, the median markup is {with_interval(markup, confidence, percent)}."
+    estimates, response = {"median_markup": markup}, Findings()
+    if reserve_binds(sample):
+        out = sum(m.bidders * m.ranks.rows[:, 0] for m in held.markets) / sum(
+            m.bidders for m in markets
+        )
+        estimates["screening_probability"] = Drawn(np.asarray(out)).share(confidence)
+    else:
+        response = fitted_response(environment, confidence)
     findings = (
         shock_findings(markets, lots.scale, confidence)
-        + Findings(summary=[sentence], estimates={"median_markup": markup})
+        + Findings(summary=[sentence], estimates=estimates)
         + quantile_findings(markets, lots.sign, confidence)
         + misfit_findings(
-            split.distances[0],
-            split.distances[1:],
+            distances[0],
+            distances[1:],
             confidence,
             test="common_shock",
             null="Bids are independent private parts and one shock common to the auction.",
         )
+        + knowledge_findings(everyone, response, options.knows_rivals, confidence)
         + lots.findings()
-        + Findings(warnings=_not_monotone(inverted, markets) + split.notices)
+        + Findings(warnings=notices)
     )
     return Fit(LotModel.of(lots), findings, environment)
 
 
-def _best_responses(parts: Parts, scale: Scale) -> Market:
-    """The private values at which the private parts of bids are optimal."""
-    bids = scale.price(at_ranks(parts.private))
-    shading = np.exp(at_ranks(np.log(parts.private_slopes / (1 - NODES)))) / (parts.n_bidders - 1)
-    values = bids + shading * (np.abs(bids) if scale.multiplicative else 1)
-    turnout = Turnout.of(parts.n_bidders)
-    return Market(turnout, parts.share, Drawn(values), Drawn(bids), shocks=Drawn(parts.shocks))
+def _deconvolved(
+    lots: Homogenised, sample: Sample, options: BidderOptions, progress: Progress
+) -> tuple[list[Market], FloatArray, list[Notice]]:
+    """`lots` has the auctions with two bids or more, and `sample` any lone bids too."""
+    split, n_bidders = deconvolve(lots, options, progress), sample.n_bidders[sample.starts]
+    inverted = []
+    for parts in split.parts:
+        turnout = Turnout.of(parts.n_bidders) if parts.n_bidders else Turnout.seen_in(n_bidders)
+        ranks, draws = np.clip(RANKS, NODES[0], NODES[-1]), len(parts.private) - 1
+        spacing = turnout.spacing_errors(ranks, len(n_bidders), draws, generator(options, 2))
+        spacing *= (1 - options.risk_aversion) * turnout.spacing(ranks)
+        bids = lots.scale.price(at_ranks(parts.private))
+        # The slopes are those of the level with respect to the logit of the rank.
+        shading = np.exp(at_ranks(np.log(parts.private_slopes / (1 - NODES)))) / ranks * spacing
+        values = bids + shading * (np.abs(bids) if lots.multiplicative else 1)
+        aggression, shocks = averse(options.risk_aversion), Drawn(parts.shocks)
+        inverted.append(
+            Market(
+                turnout,
+                parts.share,
+                Drawn(values),
+                Drawn(bids),
+                aggression=aggression,
+                shocks=shocks,
+            )
+        )
+    markets = [
+        replace(m, values=Drawn(np.maximum(ironed(m.values.rows), m.bids.rows))) for m in inverted
+    ]
+    return markets, split.distances, _not_monotone(inverted, markets) + split.notices
 
 
 def _not_monotone(inverted: Sequence[Market], markets: Sequence[Market]) -> list[Notice]:
@@ -112,8 +165,9 @@ UNOBSERVED_HETEROGENEITY = Method(
     "and the data do not record.",
     assumptions=(
         "A value is an independent private part times (or plus) a shock that all bidders see.",
-        "Bidders are alike, risk neutral, know how many compete, and bid in equilibrium.",
-        "The reserve in the data excludes nobody, and the seller does not see the shock.",
+        "Bidders are alike and bid in equilibrium.",
+        "Unless told otherwise, they are risk neutral and know how many compete.",
+        "The seller does not see the shock. Under a binding reserve, all bidders are counted.",
     ),
     citation="Grundl and Zhu (2015), Identification of First-Price Auctions With Biased Beliefs, "
     "FEDS 2015-056, appendix C.",
@@ -122,6 +176,6 @@ UNOBSERVED_HETEROGENEITY = Method(
     observed=("all_bids",),
     select=select,
     estimate=estimate,
-    handles=("dependent_bids",),
+    handles=("binding_reserve", "dependent_bids"),
     example_options={"covariates": ["log(appraisal)", "log(volume)", "C(year)"]},
 )
