@@ -7,7 +7,6 @@ import uuid
 from collections.abc import Iterator, Mapping
 from functools import partial
 from html import escape
-from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
 
@@ -17,9 +16,10 @@ from pydantic_core import to_json
 
 from estimation.data.dataset import to_parquet
 from estimation.data.description import Description
-from estimation.data.reader import as_frame, read_path
+from estimation.data.reader import as_files, as_frame
 from estimation.progress import Report
 from estimation.result import ResultHead
+from estimation.suggestions import Suggestion
 
 _RETRIED = {502, 503, 504}
 
@@ -29,6 +29,7 @@ class ServiceError(Exception):
 
     def __init__(self, code: str, detail: str, status: int | None = None) -> None:
         super().__init__(detail)
+        self.suggestions: list[Suggestion] = []
         self.code, self.detail, self.status = code, detail, status
 
 
@@ -96,20 +97,16 @@ class Client:
         job = self.submit(self.upload(data, **fields)["id"], method, **settings)
         return self.wait(job["id"], progress=progress)
 
-    def upload(self, data: Any, /, **fields: Any) -> dict[str, Any]:
-        """Store a path, bytes, a polars or pandas frame, a list of rows or a dict of columns."""
-        if isinstance(data, str | os.PathLike):
-            data = read_path(Path(data))
-        elif isinstance(data, list | dict):
-            data = to_json(data, fallback=_plain)
-        elif not isinstance(data, bytes):
-            data = to_parquet(as_frame(data))
-        query = {
-            name: ",".join(map(str, value)) if isinstance(value, list | tuple) else value
-            for name, value in fields.items()
-            if value is not None
-        }
-        return self._create("/v1/datasets", content=data, params=query)
+    def upload(self, data: Any, /, *, lots: Any = None, **fields: Any) -> dict[str, Any]:
+        """Store a path or several, bytes, a frame, a list of rows or a dict of columns.
+
+        `lots` is any of these with a row for each auction, and is joined to the bids.
+        """
+        files = [("file", file) for file in _contents(data)]
+        files += [] if lots is None else [("lots", file) for file in _contents(lots)]
+        body = {"files": files} if len(files) > 1 else {"content": files[0][1][1]}
+        query = {name: _in_query(value) for name, value in fields.items() if value is not None}
+        return self._create("/v1/datasets", params=query, **body)
 
     def submit(self, dataset_id: str, method: str, /, **options: Any) -> dict[str, Any]:
         """Start a job and return it at once."""
@@ -206,6 +203,19 @@ def _is_field(name: str, value: Any) -> bool:
     return name != "n_bidders" or isinstance(value, str)
 
 
+def _contents(data: Any) -> list[tuple[str, bytes]]:
+    if files := as_files(data):
+        return files
+    is_plain = isinstance(data, list | dict)
+    return [("file", to_json(data, fallback=_plain) if is_plain else to_parquet(as_frame(data)))]
+
+
+def _in_query(value: Any) -> Any:
+    if isinstance(value, dict):
+        return to_json(value, fallback=_plain).decode()
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+
+
 def _job_path(job_id: str) -> str:
     return f"/v1/jobs/{quote(job_id, safe='')}"
 
@@ -218,6 +228,8 @@ def _plain(value: Any) -> Any:
 def _refusal(response: httpx.Response) -> ServiceError:
     if response.headers.get("Content-Type", "").startswith("application/problem+json"):
         problem = response.json()
-        return ServiceError(problem["code"], problem["detail"], response.status_code)
+        error = ServiceError(problem["code"], problem["detail"], response.status_code)
+        error.suggestions += map(Suggestion.model_validate, problem.get("suggestions", []))
+        return error
     detail = f"{response.url} answered {response.status_code}. Check that it is a bidlens service."
     return ServiceError("unexpected_reply", detail, response.status_code)

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 from pydantic import ValidationError
 
+from estimation.suggestions import Suggestion
+
 _MOST_LISTED = 30
 _MOST_QUOTED = 60
 
@@ -12,9 +14,9 @@ _MOST_QUOTED = 60
 class InputError(ValueError):
     """The data or options cannot be used. The message names the cause, place and remedy."""
 
-    def __init__(self, code: str, message: str) -> None:
+    def __init__(self, code: str, message: str, suggestions: Iterable[Suggestion] = ()) -> None:
         super().__init__(message)
-        self.code = code
+        self.code, self.suggestions = code, list(suggestions)
 
 
 class LimitError(InputError):
@@ -42,8 +44,9 @@ def suggest(name: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to `name`, or nothing when none is near."""
     folded = {choice.casefold(): choice for choice in choices}
     wanted = name.casefold()[:_MOST_QUOTED]
-    near = [choice for choice in folded if wanted and wanted in choice]
-    near = sorted(near, key=len) or difflib.get_close_matches(wanted, folded, n=1, cutoff=0.6)
+    near = difflib.get_close_matches(wanted, folded, n=1, cutoff=0.85)  # a slip of one letter
+    near += sorted((choice for choice in folded if wanted and wanted in choice), key=len)
+    near = near or difflib.get_close_matches(wanted, folded, n=1, cutoff=0.6)
     return f" Did you mean {quote(folded[near[0]])}?" if near else ""
 
 

@@ -2,6 +2,8 @@
 
 UPLOAD_BYTES = 600 * 2**20
 EXPANDED_BYTES = 1200 * 2**20
+FILES = 1_000  # in a zip; also the tables of an HTML page
+FORM_FILES = 100  # the API holds up to 1 MiB of each in memory
 ROWS = 10_000_000
 COLUMNS = 2_000
 CELLS = 300_000_000

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from fastapi import Request
@@ -23,10 +23,14 @@ from workers.store.records import Idempotency
 
 @dataclass(frozen=True)
 class Body:
-    """The file `body` in a temporary folder, and the fields of the query string and form."""
+    """The file `body` in a temporary folder, and the fields of the query string and form.
+
+    A form may bring several files: `files` then has each one's own name, by its name in the folder.
+    """
 
     folder: Path
     fields: dict[str, str]
+    files: dict[str, str] = field(default_factory=lambda: {"body": "file"})
 
     @property
     def path(self) -> Path:
@@ -35,10 +39,18 @@ class Body:
     def idempotency(self, key: str | None) -> Idempotency:
         if not key:
             return Idempotency()
-        with self.path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256")
+        digest = _digest(self.path)
         digest.update(json.dumps(self.fields, sort_keys=True).encode())
+        if len(self.files) > 1:
+            digest.update(json.dumps(self.files).encode())
+            for saved in self.files:
+                digest.update(_digest(self.folder / saved).digest())
         return Idempotency(hashlib.sha256(key.encode()).hexdigest(), digest.hexdigest())
+
+
+def _digest(path: Path) -> "hashlib._Hash":
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256")
 
 
 @asynccontextmanager
@@ -57,27 +69,42 @@ async def received(request: Request, settings: Settings) -> AsyncIterator[Body]:
     limited = Request(request.scope, counted)
     pairs = request.query_params.multi_items()
     with tempfile.TemporaryDirectory(prefix="bidlens-") as folder:
-        path = Path(folder, "body")
         if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-            pairs += await _save_form(limited, path)
+            fields, files = await _save_form(limited, Path(folder))
+            yield Body(Path(folder), _each_once(pairs + fields), files)
         else:
-            with path.open("wb") as file:
+            with Path(folder, "body").open("wb") as file:
                 async for chunk in limited.stream():
                     file.write(chunk)
-        yield Body(Path(folder), _each_once(pairs))
+            yield Body(Path(folder), _each_once(pairs))
 
 
-async def _save_form(request: Request, path: Path) -> list[tuple[str, str]]:
-    async with request.form(max_files=1, max_fields=100) as form:
-        upload = form.get("file")
-        if not isinstance(upload, UploadFile):
+async def _save_form(
+    request: Request, folder: Path
+) -> tuple[list[tuple[str, str]], dict[str, str]]:
+    """The form's fields and files. A file's own name is only a label, and never part of a path."""
+    async with request.form(max_files=limits.FORM_FILES, max_fields=100) as form:
+        uploads = [(name, v) for name, v in form.multi_items() if isinstance(v, UploadFile)]
+        if not any(name == "file" for name, _ in uploads):
             raise InputError(
                 "missing_file",
                 "The form has no file named `file`. With curl, use -F file=@bids.csv.",
             )
-        with path.open("wb") as file:
-            await asyncio.to_thread(shutil.copyfileobj, upload.file, file)
-        return [(name, value) for name, value in form.multi_items() if isinstance(value, str)]
+        files: dict[str, str] = {}
+        for number, (name, upload) in enumerate(uploads):
+            if name not in ("file", "lots"):
+                raise InputError(
+                    "invalid_field",
+                    f"The form has a file named {quote(name)}. Send bids as `file`, once or "
+                    "several times, and a table of lots as `lots`.",
+                )
+            if name == "lots" and not upload.filename and not upload.size:
+                continue  # a browser's file input that was left empty
+            saved = "body" if name == "file" and "body" not in files else f"{name}-{number}"
+            files[saved] = upload.filename or "file"
+            with (folder / saved).open("wb") as file:
+                await asyncio.to_thread(shutil.copyfileobj, upload.file, file)
+        return [(name, v) for name, v in form.multi_items() if isinstance(v, str)], files
 
 
 def _each_once(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from estimation.catalog import METHODS
-from estimation.data.description import Description
+from estimation.data.description import JSON_FIELDS, Description
 from service.access import GUARDED
 from service.problems import Problem, documented
 
@@ -23,9 +23,16 @@ _EXAMPLE = {
 
 def dataset_upload() -> dict[str, Any]:
     fields = _fields()
+    for name in JSON_FIELDS:  # a query string and a form carry an object as text
+        as_text = {"type": "string", "contentMediaType": "application/json"}
+        fields[name] = as_text | {"description": fields[name]["description"]}
     rows = [dict(zip(_EXAMPLE, row, strict=True)) for row in zip(*_EXAMPLE.values(), strict=True)]
     lines = ["auction,bid", *(f"{row['auction']},{row['bid']}" for row in rows)]
-    form = {"type": "object", "properties": {"file": _FILE, **fields}, "required": ["file"]}
+    form = {
+        "type": "object",
+        "properties": {"file": _FILE, "lots": _FILE, **fields},
+        "required": ["file"],
+    }
     examples = {
         "columns": {"summary": "An object of columns", "value": {"side": "sale", "data": _EXAMPLE}},
         "rows": {"summary": "A list of rows", "value": {"side": "procurement", "data": rows}},

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from estimation.errors import InputError, LimitError
+from estimation.suggestions import Suggestion
 from service.bodies import Body
 from workers.settings import Settings
 from workers.store.errors import UnavailableError
@@ -46,7 +47,9 @@ class Parsers:
             await _end(self._idle.pop())
 
     async def parse(self, kind: Literal["dataset", "preview", "job"], body: Body) -> Parsed:
-        order = json.dumps({"kind": kind, "folder": str(body.folder), "fields": body.fields})
+        order = json.dumps(
+            {"kind": kind, "folder": str(body.folder), "fields": body.fields, "files": body.files}
+        )
         async with self._turns:
             self._idle = [process for process in self._idle if _memory(process)]
             process = self._idle.pop(0) if self._idle else await _spawn()
@@ -92,7 +95,8 @@ class Parsers:
 def _collect(folder: Path) -> Parsed:
     reply = json.loads((folder / "reply.json").read_bytes())
     if "error" in reply:
-        raise InputError(*reply["error"])
+        code, message, suggestions = reply["error"]
+        raise InputError(code, message, map(Suggestion.model_validate, suggestions))
     if "fault" in reply:
         raise RuntimeError("The parser failed, and has logged why.")
     if "facts" not in reply:

@@ -1,6 +1,6 @@
 """The process that parses uploads: `python -m service.parsing`.
 
-It reads a JSON line naming a folder, parses the file `body` in it, writes `reply.json` and
+It reads a JSON line naming a folder, parses the files in it, writes `reply.json` and
 `table.parquet` there, and answers with an empty line. A damaged or oversized file can therefore
 neither crash nor stall the API.
 """
@@ -17,7 +17,7 @@ from pydantic import ValidationError
 from estimation.data.dataset import Dataset, pack
 from estimation.data.files.json_tables import parse_json
 from estimation.data.preview import preview
-from estimation.data.reader import read_dataset
+from estimation.data.reader import Files, read_dataset, read_sources
 from estimation.errors import InputError, explain
 from service.schemas import JobRequest
 from workers.logs import configure_logs, log
@@ -35,16 +35,24 @@ def parse_job(body: bytes) -> JobRequest:
         raise explain(error, noun="field", known=JobRequest.model_fields) from None
 
 
-def _dataset(body: Path, fields: dict[str, str]) -> dict[str, Any]:
-    return _saved(read_dataset(body, **fields), body.parent)
+def _dataset(folder: Path, order: dict[str, Any]) -> dict[str, Any]:
+    return _saved(read_sources(*_sources(folder, order), order["fields"]), folder)
 
 
-def _preview(body: Path, fields: dict[str, str]) -> dict[str, Any]:
-    return {"fields": preview(body.read_bytes(), fields).model_dump()}
+def _preview(folder: Path, order: dict[str, Any]) -> dict[str, Any]:
+    return {"fields": preview(*_sources(folder, order), order["fields"]).model_dump()}
 
 
-def _job(body: Path, _: dict[str, str]) -> dict[str, Any]:
-    job = parse_job(body.read_bytes())
+def _sources(folder: Path, order: dict[str, Any]) -> tuple[Files, Files | None]:
+    bids: list[tuple[str, Path]] = []
+    lots: list[tuple[str, Path]] = []
+    for saved, name in order["files"].items():
+        (lots if saved.startswith("lots") else bids).append((name, folder / saved))
+    return Files(bids), Files(lots) if lots else None
+
+
+def _job(folder: Path, _: dict[str, Any]) -> dict[str, Any]:
+    job = parse_job((folder / "body").read_bytes())
     reply = {"fields": {"method": job.method, "dataset_id": job.dataset_id, "options": job.options}}
     if job.dataset is None:
         return reply
@@ -53,7 +61,7 @@ def _job(body: Path, _: dict[str, str]) -> dict[str, Any]:
             "invalid_field",
             "The field 'dataset.data' is required: a list of rows or an object of columns.",
         )
-    return reply | _saved(read_dataset(job.dataset), body.parent)
+    return reply | _saved(read_dataset(job.dataset), folder)
 
 
 def _saved(dataset: Dataset, folder: Path) -> dict[str, Any]:
@@ -71,9 +79,9 @@ def main() -> None:
         order = json.loads(line)
         folder = Path(order["folder"])
         try:
-            reply = _PARSERS[order["kind"]](folder / "body", order["fields"])
+            reply = _PARSERS[order["kind"]](folder, order)
         except InputError as error:
-            reply = {"error": [error.code, str(error)]}
+            reply = {"error": [error.code, str(error), [s.model_dump() for s in error.suggestions]]}
         except Exception:  # noqa: BLE001 - its text could quote the data
             log("parser_failed", logging.ERROR)
             reply = {"fault": True}

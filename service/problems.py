@@ -1,7 +1,7 @@
 """Every error as RFC 9457 problem+json."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 
@@ -14,6 +14,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from estimation.errors import InputError, quote
+from estimation.suggestions import Suggestion
 from workers.logs import log
 from workers.store import errors
 from workers.store.connection import means_full, store_full
@@ -51,15 +52,29 @@ class Problem(BaseModel):
     status: int
     detail: str = Field(description="The cause, the place and the remedy.")
     code: str = Field(description="Stable, for programs.")
+    suggestions: list[Suggestion] = Field(
+        default=[], description="For a refused upload, fields that may settle the matter."
+    )
 
 
 def problem(
-    status: int, code: str, detail: str, headers: Mapping[str, str] | None = None
+    status: int,
+    code: str,
+    detail: str,
+    headers: Mapping[str, str] | None = None,
+    suggestions: Sequence[Suggestion] = (),
 ) -> JSONResponse:
     text = detail.encode(errors="replace").decode()
-    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=text, code=code)
+    body = Problem(
+        title=HTTPStatus(status).phrase,
+        status=status,
+        detail=text,
+        code=code,
+        suggestions=list(suggestions),
+    )
     retry = {"Retry-After": "2"} if status in (429, 503) else {}
-    return JSONResponse(body.model_dump(), status, {**retry, **(headers or {})}, MEDIA_TYPE)
+    content = body.model_dump(exclude=None if suggestions else {"suggestions"})
+    return JSONResponse(content, status, {**retry, **(headers or {})}, MEDIA_TYPE)
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -88,7 +103,8 @@ async def _respond(_: Request, error: Exception) -> JSONResponse:
     if isinstance(error, errors.StoreError):
         return problem(_STATUSES[type(error)], error.code, str(error))
     if isinstance(error, InputError):
-        return problem(413 if error.code == "too_large" else 422, error.code, str(error))
+        status = 413 if error.code == "too_large" else 422
+        return problem(status, error.code, str(error), suggestions=error.suggestions)
     if isinstance(error, RequestValidationError):
         faults = (
             f"The {item['loc'][0]} parameter {quote(item['loc'][-1])}: {item['msg']}."

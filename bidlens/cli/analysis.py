@@ -1,11 +1,13 @@
 """Commands that analyse bids."""
 
+import sys
+from itertools import takewhile
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bidlens.cli.terminal import fail, progress_bar, say, show_findings
+from bidlens.cli.terminal import fail, progress_bar, say, show_findings, show_offers
 
 if TYPE_CHECKING:
     from bidlens.client import JobResult
@@ -15,7 +17,9 @@ if TYPE_CHECKING:
 
 def estimate(
     context: typer.Context,
-    file: Annotated[Path, typer.Argument(help="The bids.")],
+    file: Annotated[
+        Path, typer.Argument(help="The bids. More files of the same shape may follow.")
+    ],
     method: Annotated[
         str, typer.Option(help="A name from `bidlens methods`.")
     ] = "independent_values",
@@ -26,6 +30,9 @@ def estimate(
         Path | None, typer.Option(help="A folder for the result, its tables and its report.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    lots_file: Annotated[
+        Path | None, typer.Option(help="A table with a row for each auction, to join to the bids.")
+    ] = None,
 ) -> None:
     """Run a method on a file, in this process unless --url is given.
 
@@ -33,24 +40,35 @@ def estimate(
     --covariates 'log(volume),C(year)'. `bidlens methods NAME` lists them. FILE comes first.
     """
     import estimation
-    from bidlens.cli.flags import sort_flags
+    from bidlens.cli.flags import command_with, sort_flags
     from bidlens.client import Client, ServiceError
     from estimation.catalog import find_method
     from estimation.data.description import describe
+    from estimation.suggestions import Suggestion
+
+    more = list(takewhile(lambda word: not word.startswith("-"), context.args))
+    files, flags = [file, *map(Path, more)], context.args[len(more) :]
+    fields: dict[str, Any] = {}
+    suggestions: list[Suggestion] = []
+
+    def offers() -> list[tuple[str, str]]:
+        own = {"method": method, "lots_file": lots_file, "url": url, "out": out}
+        return [(s.reason, command_with(files, own, flags, fields, s.fields)) for s in suggestions]
 
     try:
         chosen = find_method(method)
-        fields, options = sort_flags(context.args, chosen)
+        fields, options = sort_flags(flags, chosen)
         chosen.parse(options)
         result: Result | JobResult
         with progress_bar() as bar:
             if url is None:
-                dataset = estimation.read_dataset(file, **fields)
-                description = dataset.description
+                dataset = estimation.read_dataset(files, lots=lots_file, **fields)
+                description, suggestions = dataset.description, dataset.facts.suggestions
                 result = estimation.estimate(dataset, method, progress=bar, **options)
             else:
                 client = Client(url, retry_seconds=20)
-                stored = client.upload(file, **fields)
+                stored = client.upload(files, lots=lots_file, **fields)
+                suggestions = list(map(Suggestion.model_validate, stored.get("suggestions", [])))
                 description = describe(stored["description"])
                 result = client.wait(
                     client.submit(stored["id"], method, **options)["id"], progress=bar
@@ -58,11 +76,14 @@ def estimate(
         if out is not None:
             _save(result, description, out)
     except (estimation.InputError, ServiceError, OSError) as error:
-        fail(error)
+        suggestions = getattr(error, "suggestions", []) or suggestions
+        fail(error, offers())
     if as_json:
         print(result.model_dump_json(indent=2))
+        show_offers(offers(), sys.stderr)
         return
     show_findings(result)
+    show_offers(offers(), sys.stdout)
     tables = ", ".join(result.tables)
     say(
         f"Saved in {out}: report.html, result.json and the tables {tables}."

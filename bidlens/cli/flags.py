@@ -1,12 +1,16 @@
 """Free flags such as `--side procurement --covariates 'log(volume)'`, sorted by the catalog."""
 
 import json
-from collections.abc import Sequence
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from estimation.data.description import Description
+from estimation.data.matching import as_text
 from estimation.errors import InputError, quote, suggest
 from estimation.method import Method
+from estimation.suggestions import Fields
 
 
 def sort_flags(words: Sequence[str], method: Method[Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -29,6 +33,21 @@ def sort_flags(words: Sequence[str], method: Method[Any]) -> tuple[dict[str, Any
             raise InputError("invalid_option", f"{_flag(name)} is given twice. Give it once.")
         target[name] = target.get(name, []) + value if isinstance(value, list) else value
     return fields, options
+
+
+def command_with(
+    files: Sequence[Path],
+    own: Mapping[str, object],
+    words: Sequence[str],
+    sent: Mapping[str, Any],
+    suggested: Fields,
+) -> str:
+    """The command that was run, with the suggested fields in place of those that were sent."""
+    pairs = [(name, str(value)) for name, value in own.items() if value is not None]
+    pairs += [(name, text) for name, text in flag_pairs(words) if sent.get(name) != text]
+    pairs += [(name, as_text(value)) for name, value in suggested.items()]
+    flags = (f"{_flag(name)}={shlex.quote(text)}" for name, text in pairs)
+    return " ".join(["bidlens estimate", shlex.join(map(str, files)), *flags])
 
 
 def describe_flags(schema: dict[str, Any]) -> list[tuple[str, str]]:

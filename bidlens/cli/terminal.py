@@ -2,9 +2,9 @@
 
 import sys
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, NoReturn, TextIO
 
 if TYPE_CHECKING:
     from estimation.result import ResultHead
@@ -29,8 +29,15 @@ def say(text: str = "", *, indent: str = "") -> None:
     )
 
 
-def fail(message: object) -> NoReturn:
+def show_offers(offers: Sequence[tuple[str, str]], stream: TextIO) -> None:
+    """Each reason with its command, which stays on one line so that it can be copied."""
+    for reason, command in offers:
+        print(printable(f"Suggestion: {reason}\n  {command}"), file=stream)
+
+
+def fail(message: object, offers: Sequence[tuple[str, str]] = ()) -> NoReturn:
     print(f"Error: {printable(str(message))}", file=sys.stderr)
+    show_offers(offers, sys.stderr)
     raise SystemExit(1)
 
 

@@ -6,49 +6,64 @@ import polars as pl
 from estimation import limits
 from estimation.arrays import IntArray
 from estimation.data.checks import check_auctions, check_constant, flagged
-from estimation.data.columns import TypedTable
 from estimation.data.dataset import Dataset, DatasetFacts
 from estimation.data.description import Description
 from estimation.data.files.raw import check_size
+from estimation.data.remarks import Remarks
 from estimation.data.roles import Roles
+from estimation.data.severity import with_severity
+from estimation.data.table import TypedTable, nothing_left
 from estimation.errors import InputError, listing
 from estimation.notices import Notice
 
 
 def assemble(table: TypedTable, sha256: str) -> Dataset:
-    columns, roles, description = table.columns, table.roles, table.description
+    columns, roles, description, remarks = (
+        table.columns,
+        table.roles,
+        table.description,
+        table.remarks,
+    )
     wide = description.layout == "wide"
-    bids, gaps = _one_row_per_bid(columns, roles, wide)
+    bids, gaps = _one_row_per_bid(table, wide)
+    bids = _above_floor(bids, remarks) if roles.floor else bids
     bids, varying = _with_auction_facts(bids, roles, description)
-    bids = _in_canonical_order(bids, description.sign)
+    bids = _in_canonical_order(_uncrowded(bids, roles, remarks), description.sign)
 
     if wide:
         columns = pl.DataFrame([column for column in columns if column.name not in roles.bid])
     counts = bids["n_bidders"].filter(bids["auction"].is_first_distinct()).value_counts()
+    notices = remarks.notices + gaps + varying + check_auctions(bids, description)
     facts = DatasetFacts(
         description=description,
         guessed=table.guessed,
         auctions=int(counts["count"].sum()),
         bids=bids.height,
         auctions_by_bidders=dict(counts.sort("n_bidders").iter_rows()),
-        columns={c.name: "number" if c.dtype.is_numeric() else "text" for c in columns},
-        warnings=table.notices + gaps + varying + check_auctions(bids, description),
+        columns={column.name.strip(): _kind(column) for column in columns},
+        warnings=list(map(with_severity, notices)),
+        suggestions=table.given.completing(remarks.suggestions),
+        left_out=remarks.left_out,
         sha256=sha256,
     )
-    ordered = columns[bids["row"]] if columns.width else columns
-    return Dataset(bids.drop("seen"), ordered, facts)
+    ordered = columns[bids["position"]] if columns.width else columns
+    return Dataset(bids.drop("seen", "position", "floor"), ordered.rename(str.strip), facts)
 
 
-def _one_row_per_bid(
-    columns: pl.DataFrame, roles: Roles, wide: bool
-) -> tuple[pl.DataFrame, list[Notice]]:
-    row = pl.int_range(columns.height, eager=True)
+def _kind(column: pl.Series) -> str:
+    return (
+        "number" if column.dtype.is_numeric() else "date" if column.dtype.is_temporal() else "text"
+    )
+
+
+def _one_row_per_bid(table: TypedTable, wide: bool) -> tuple[pl.DataFrame, list[Notice]]:
+    columns, roles, row = table.columns, table.roles, table.places.rows
 
     def role(name: str | None, dtype: type[pl.DataType]) -> pl.Series:
         empty = pl.Series(dtype=dtype).extend_constant(None, columns.height)
         return empty if name is None else columns[name].cast(dtype)
 
-    keys = [columns[name] for name in roles.auction] or [row]
+    keys = table.keys
     label = keys[0]
     if len(keys) > 1:
         parts = (pl.lit(key).cast(pl.String).str.replace_all(r"[\\/]", r"\${0}") for key in keys)
@@ -61,6 +76,8 @@ def _one_row_per_bid(
             "bidder": role(roles.bidder, pl.String),
             "n_bidders": role(roles.n_bidders, pl.Int64),
             "reserve": role(roles.reserve, pl.Float64),
+            "floor": role(roles.floor, pl.Float64) if roles.floor else None,
+            "position": pl.int_range(columns.height, dtype=pl.UInt32, eager=True),
         }
     )
     bids = [columns[name].alias("bid") for name in roles.bid]
@@ -86,6 +103,24 @@ def _one_row_per_bid(
     return pl.concat(parts_of_table), notices
 
 
+def _above_floor(bids: pl.DataFrame, remarks: Remarks) -> pl.DataFrame:
+    """A floor that is written on one row of an auction holds for all of them."""
+    floor = pl.col("floor").fill_null(pl.col("floor").max().over("auction"))
+    void = bids.select((pl.col("bid") < floor).fill_null(False)).to_series()
+    if void.sum() == bids["bid"].count():
+        raise nothing_left("floor")
+    remarks.leave_out(
+        bids["row"].filter(void),
+        "below_floor",
+        "{} rows have a bid below the floor. Such a bid is void, and its bidder does not count.",
+    )
+    return _renumbered(bids.filter(~void))
+
+
+def _renumbered(bids: pl.DataFrame) -> pl.DataFrame:
+    return bids.with_columns(pl.col("auction").rank("dense"))
+
+
 def _with_auction_facts(
     bids: pl.DataFrame, roles: Roles, description: Description
 ) -> tuple[pl.DataFrame, list[Notice]]:
@@ -106,7 +141,6 @@ def _with_auction_facts(
         count = pl.lit(0, pl.Int64)
     else:
         count = pl.col("seen" if description.layout == "wide" else "listed")
-        _check_crowding(bids, roles)
     reserve = pl.col("reserve")
     if roles.reserve:
         sale = description.side == "sale"
@@ -117,15 +151,29 @@ def _with_auction_facts(
     return bids.with_columns(n_bidders=count, reserve=reserve).drop("listed"), notices
 
 
-def _check_crowding(bids: pl.DataFrame, roles: Roles) -> None:
-    crowded = bids.filter(pl.col("listed") > limits.BIDDERS)
-    if crowded.height:
+def _uncrowded(bids: pl.DataFrame, roles: Roles, remarks: Remarks) -> pl.DataFrame:
+    crowded = bids["n_bidders"] > limits.BIDDERS
+    if not crowded.any():
+        return bids
+    remedy = (
+        f"Check that `n_bidders` ({listing([roles.n_bidders])}) counts bidders."
+        if roles.n_bidders
+        else f"Check that `auction` ({listing(roles.auction)}) tells auctions apart; it can list "
+        "several columns."
+    )
+    if crowded.all():
         raise InputError(
-            "too_many_bidders",
-            f"The auction of data row {crowded['row'][0]:,} has {crowded['listed'][0]:,} bidders; "
-            f"the limit is {limits.BIDDERS:,}. Check that `auction` ({listing(roles.auction)}) "
-            "tells auctions apart; it can list several columns.",
+            "invalid_n_bidders" if roles.n_bidders else "too_many_bidders",
+            f"The auction of data row {bids['row'][0]:,} has {bids['n_bidders'][0]:,} bidders, and "
+            f"no auction is within the limit of {limits.BIDDERS:,}. {remedy}",
         )
+    remarks.leave_out(
+        bids["row"].filter(crowded),
+        "too_many_bidders",
+        f"{{}} rows were left out, because their auctions have more than {limits.BIDDERS:,} "
+        f"bidders. {remedy}",
+    )
+    return _renumbered(bids.filter(~crowded))
 
 
 def _in_canonical_order(bids: pl.DataFrame, sign: int) -> pl.DataFrame:

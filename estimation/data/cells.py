@@ -1,18 +1,25 @@
-"""Giving each column of a raw table its type: number, identifier or text."""
+"""Giving each column of a raw table its type: number, identifier, date or text."""
 
-from dataclasses import dataclass, field
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
 
+from estimation.data.dates import ORDERS, read_dates
 from estimation.data.description import Description
 from estimation.data.files.json_tables import json_frame
-from estimation.data.numbers import MISSING_MARKERS, Numbers, UnreadableError, parse_numbers
-from estimation.errors import InputError, quote
-from estimation.notices import Notice
+from estimation.data.numbers import MISSING_MARKERS, Mark, Numbers, UnreadableError, parse_numbers
+from estimation.data.places import Places
+from estimation.data.remarks import Remarks, suggestion
+from estimation.errors import InputError, listing, quote
+from estimation.suggestions import Suggestion
 
 _USUAL_CODES = (-1, -9, -99, -999, -9999, -99999)
 _EXACT = 2**53
+_MOST_WORDS = 20
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _REMEDIES = {
     "not_numeric": "Correct it, list it in `missing` if it stands for no value, or set `decimal`.",
     "ambiguous_number": "Set `decimal` to '.' or ','.",
@@ -21,6 +28,10 @@ _REMEDIES = {
 
 def plain_column(column: pl.Series) -> pl.Series:
     """Int64, Float64 or stripped text, with null for NaN and for blanks."""
+    return _plain(column.alias("")).alias(column.name)
+
+
+def _plain(column: pl.Series) -> pl.Series:
     if column.dtype.is_integer() or column.dtype.is_decimal():
         whole = column.cast(pl.Int64, strict=False)
         if column.dtype.is_integer() and whole.null_count() == column.null_count():
@@ -41,29 +52,38 @@ class CellReader:
 
     description: Description
     continental: bool
-    lines: pl.Series | None
+    places: Places
+    remarks: Remarks
     guessed: dict[str, Any] = field(default_factory=dict)
-    notices: list[Notice] = field(default_factory=list)
+    percent: bool = False
 
-    def place(self, position: int) -> str:
-        line = "" if self.lines is None else f" (line {self.lines[position]:,})"
-        return f"data row {position:,}{line}"
-
-    def refuse(self, column: pl.Series, flags: pl.Series, code: str, cause: str) -> None:
+    def refuse(
+        self,
+        column: pl.Series,
+        flags: pl.Series,
+        code: str,
+        cause: str,
+        offers: Sequence[Suggestion] = (),
+    ) -> None:
         """Raise about the first flagged entry, if any is."""
         positions = flags.arg_true()
         if len(positions):
-            raise self._error(column, UnreadableError(code, cause, positions[0], len(positions)))
+            error = UnreadableError(code, cause, positions[0], len(positions))
+            raise self._error(column, error, "", offers)
 
-    def number(self, column: pl.Series, role: str) -> pl.Series:
+    def number(self, column: pl.Series, role: str, decimal: Mark | None = None) -> pl.Series:
         """A column that must be finite numbers or missing."""
         try:
-            numbers = self._numbers(column, self.description.decimal)
+            numbers = self._numbers(column, decimal or self.description.decimal)
         except UnreadableError as error:
             remedy = _REMEDIES[error.code]
             if role == "bid" and self.description.layout == "wide" and not self.description.bid:
                 remedy += " If this column does not hold bids, list those that do in `bid`."
-            raise self._error(column, error, f". {remedy}") from None
+            if column[error.position].startswith(("[", "{")):
+                remedy = "It is a list or nested data. Flatten it to a row for each bid."
+            offers = self._offers(column, error, role)
+            raise self._error(column, error, f". {remedy}", offers) from None
+        self.percent |= numbers.percent and role == "bid"
         if numbers.decimal and (role == "bid" or numbers.decimal == ","):
             self.guessed.setdefault("decimal", numbers.decimal)
         if numbers.doubtful:
@@ -71,10 +91,18 @@ class CellReader:
                 f"Every point in column {quote(column.name)} has three digits after it, and was "
                 "read as a decimal point. If it separates thousands, set `decimal` to ','."
             )
-            self.notices.append(Notice(code="decimal_point_assumed", message=message))
+            offer = suggestion("Points separate thousands.", decimal=",")
+            self.remarks.warn("decimal_point_assumed", message, offer)
         cause = "is infinite. Give a finite number, or leave the cell empty."
         self.refuse(column, numbers.values.is_infinite(), "not_finite", cause)
         return numbers.values
+
+    def shared_decimal(self, columns: list[pl.Series]) -> Mark | None:
+        """The mark of columns that were one in the file, if together they show it beyond doubt."""
+        with contextlib.suppress(UnreadableError):
+            numbers = self._numbers(pl.concat([c.cast(pl.String).alias("") for c in columns]), None)
+            return None if numbers.doubtful else numbers.decimal
+        return None
 
     def without_usual_code(self, columns: list[pl.Series]) -> list[pl.Series]:
         """Where the only negative number is a code such as -1, take it to mean missing."""
@@ -90,9 +118,7 @@ class CellReader:
             f"{code} is the only negative number in column {quote(columns[0].name)}, and was read "
             "as missing. If it is a real value, set `missing` to `none`."
         )
-        self.notices.append(
-            Notice(code="missing_code_assumed", message=message, count=len(negative))
-        )
+        self.remarks.warn("missing_code_assumed", message, count=len(negative))
         return [column.replace(negative[0], None) for column in columns]
 
     def identifier(self, column: pl.Series, *, markers: bool) -> pl.Series:
@@ -108,15 +134,57 @@ class CellReader:
         return whole if exact else known if markers else column
 
     def other(self, column: pl.Series) -> pl.Series:
-        """A column without a role: numbers if all of it reads as such beyond doubt."""
+        """A column without a role: numbers or dates if all of it reads as such beyond doubt."""
         if column.dtype == pl.String and column.str.contains(r"^0\d+$|^\d{16,}$").any():
             return self._known(column)
         for decimal in dict.fromkeys([self.description.decimal, None]):
             try:
-                return _whole(self._numbers(column, decimal).values)
+                numbers = self._numbers(column, decimal)
             except UnreadableError:
                 continue
-        return self._known(column)
+            # Percentages stay as they are written; a method that needs numbers reads them then.
+            return self._known(column) if numbers.percent else _whole(numbers.values)
+        return self._dates(self._known(column))
+
+    def _dates(self, text: pl.Series) -> pl.Series:
+        dates = read_dates(text, self.description.date_order)
+        if dates.values is not None:
+            if len(dates.orders) < len(ORDERS):
+                self.guessed.setdefault("date_order", dates.orders[0])
+            return dates.values
+        if dates.orders:
+            self.remarks.warn(
+                "ambiguous_dates",
+                f"Column {quote(text.name)} has dates such as {quote(text.drop_nulls()[0])}, and "
+                "was kept as text because the order of their parts is in doubt. To use them as "
+                f"dates, set `date_order` to {' or '.join(dates.orders)}.",
+                *(
+                    suggestion(f"Dates are written {_ORDER_WORDS[order]}.", date_order=order)
+                    for order in dates.orders
+                ),
+            )
+        return text
+
+    def _offers(self, column: pl.Series, error: UnreadableError, role: str) -> list[Suggestion]:
+        """The two readings of ambiguous numbers, or of a few words among numbers."""
+        if error.code == "ambiguous_number":
+            return [suggestion(f"The decimal mark is {mark!r}.", decimal=mark) for mark in ".,"]
+        known = self._known(column).drop_nulls()
+        wordy = known.filter(~known.str.contains(r"[0-9]"))
+        words = wordy.unique().sort().to_list()
+        if not 0 < len(words) <= _MOST_WORDS or 2 * len(wordy) > len(known):
+            return []
+        offers, given = [], self.description
+        if not any("," in word for word in words):
+            codes = ",".join(filter(None, [given.missing, *words]))
+            counted = ", and such a row is still a bidder" * (
+                role == "bid" and given.layout == "long"
+            )
+            offers.append(suggestion(f"{listing(words)}: no value{counted}.", missing=codes))
+        if role == "bid" and given.layout == "long":
+            reason = f"{listing(words)}: such a row is neither a bid nor a bidder."
+            offers.append(suggestion(reason, drop_rows=given.dropping(column.name, words)))
+        return offers
 
     def _numbers(self, column: pl.Series, decimal: Any) -> Numbers:
         numbers = (
@@ -130,7 +198,7 @@ class CellReader:
         values = numbers.values.fill_nan(None)
         if len(codes):
             values = values.set(values.is_in(codes.implode()).fill_null(False), None)
-        return Numbers(values, numbers.decimal, numbers.doubtful)
+        return replace(numbers, values=values)
 
     def _codes(self) -> list[str]:
         return [code.strip().lower() for code in (self.description.missing or "").split(",")]
@@ -142,13 +210,16 @@ class CellReader:
         markers = sorted(MISSING_MARKERS | set(self._codes()))
         return text.set(text.str.to_lowercase().is_in(markers).fill_null(False), None)
 
-    def _error(self, column: pl.Series, error: UnreadableError, remedy: str = "") -> InputError:
+    def _error(
+        self, column: pl.Series, error: UnreadableError, remedy: str, offers: Sequence[Suggestion]
+    ) -> InputError:
         cell = column[error.position]
         more = f" {error.count - 1:,} more entries have the same fault." if error.count > 1 else ""
         return InputError(
             error.code,
-            f"In column {quote(column.name)}, {self.place(error.position)}: "
+            f"In column {quote(column.name)}, {self.places.name(error.position)}: "
             f"{'the cell' if cell is None else quote(cell)} {error}{remedy}{more}",
+            offers,
         )
 
 

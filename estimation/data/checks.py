@@ -22,13 +22,13 @@ def flagged(rows: pl.Series, code: str, finding: str) -> list[Notice]:
     return [Notice(code=code, message=message, count=len(rows), rows=examples)]
 
 
-def check_repeats(columns: pl.DataFrame) -> list[Notice]:
+def check_repeats(columns: pl.DataFrame, rows: pl.Series) -> list[Notice]:
     hashes = columns.hash_rows().to_numpy()
     ordered = np.sort(hashes)
     suspects = pl.Series(np.flatnonzero(np.isin(hashes, ordered[1:][ordered[1:] == ordered[:-1]])))
     repeats = suspects.filter(~columns[suspects].to_struct().is_first_distinct())
     return flagged(
-        repeats,
+        rows.gather(repeats),
         "repeated_rows",
         "{} rows repeat an earlier row exactly, and were kept. Remove them unless they are ties.",
     )
@@ -66,7 +66,8 @@ def check_auctions(bids: pl.DataFrame, description: Description) -> list[Notice]
             if description.bidder and description.mechanism != "english"
             else pl.lit(False),
             "repeated_bidders",
-            "{} rows repeat a bidder within an auction. The bidder counts once, with its best bid.",
+            "{} rows repeat a bidder within an auction. The bidder counts once, with its best "
+            "bid; to add up line items, set `repeated_bids` to sum.",
         ),
         (
             (pl.col("n_bidders") == 0) & bid.is_not_null() & (description.n_bidders is not None),

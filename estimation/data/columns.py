@@ -1,111 +1,173 @@
-"""From a raw table to typed columns with roles."""
+"""From an upload's raw tables to one table of typed columns with roles."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
 
-from estimation import limits
-from estimation.data.cells import CellReader, plain_column
-from estimation.data.checks import check_repeats, flagged
+from estimation.data.cells import CellReader
+from estimation.data.checks import check_repeats
 from estimation.data.description import Description
-from estimation.data.files.raw import RawTable, empty_file
-from estimation.data.footer import TOTAL, without_footer
-from estimation.data.roles import Roles, assign_roles
-from estimation.errors import InputError, listing
-from estimation.notices import Notice
+from estimation.data.files.upload import Upload
+from estimation.data.footer import TOTAL
+from estimation.data.hints.roles import missing_role, offer_roles
+from estimation.data.meaning.rows import filter_rows, merge_spellings
+from estimation.data.names import unused
+from estimation.data.numbers import Mark
+from estimation.data.remarks import suggestion
+from estimation.data.roles import MissingRoleError, Roles, assign_roles
+from estimation.data.shapes.fill import fill_down, offer_fill
+from estimation.data.shapes.lists import holds_lists, spread_lists
+from estimation.data.shapes.lots import join_lots, lots_frame, new_columns
+from estimation.data.shapes.stack import Part, stack, stack_bids, tidy_parts
+from estimation.data.table import TypedTable
+from estimation.errors import InputError, listing, quote
+
+_MOST_BIDDERS = 2**31  # far past the limit, so that such a count is dropped and cannot overflow
 
 
-@dataclass(frozen=True)
-class TypedTable:
-    """The file's data rows, its description with the roles filled in, and what was guessed."""
-
-    columns: pl.DataFrame
-    roles: Roles
-    description: Description
-    guessed: dict[str, Any]
-    notices: list[Notice]
-
-
-def type_columns(raw: RawTable, given: Description) -> TypedTable:
+def type_columns(upload: Upload) -> TypedTable:
+    given, remarks = upload.description, upload.remarks
     observed = given.observed or ("winning_bid" if given.mechanism == "dutch" else "all_bids")
-    description = given.model_copy(update={"observed": observed})
-    frame, lines = _without_blanks(raw)
-    roles = assign_roles(frame.columns, raw.unnamed, description)
-    frame, had_totals, notices = without_footer(frame, roles, description.totals_row)
-    cells = CellReader(description, raw.guessed.get("delimiter") == ";", lines)
-    columns = _typed(frame, roles, cells)
-    notices += cells.notices + _encoding_notices(raw, given)
-    notices += check_repeats(pl.DataFrame([c for c in columns if c.name not in raw.unnamed]))
-    if raw.short is not None and lines is not None:
-        notices += flagged(
-            raw.short.gather(lines.head(frame.height) - (raw.first_line or 0)).arg_true(),
-            "short_rows",
-            "{} rows have fewer fields than the header, and their last columns were read as empty. "
-            "Check that no earlier field is absent, and that the file is not cut short.",
-        )
-    found = raw.guessed | cells.guessed | roles.fields() | {"totals_row": had_totals or None}
+    defaults = {"observed": observed, "repeated_bids": given.repeated_bids or "best"}
+    description = given.model_copy(update=defaults)
+    tables = [*upload.parts.values(), *upload.lots]
+    unnamed = [name for table in upload.parts.values() for name in table.unnamed]
+    parts = tidy_parts(upload.parts)
+    lots = lots_frame(upload.lots) if upload.lots else None
+    roles = _roles(parts, lots, unnamed, given, description)
+
+    frame, places, had_totals = stack_bids(parts, roles, given.totals_row, remarks)
+    if roles.file:
+        frame = frame.with_columns(places.frame["file"].alias(roles.file))
+    if given.fill_down:
+        frame = fill_down(frame, given.fill_down, roles, remarks)
+    if lots is not None:
+        _check_ids(frame, roles, CellReader(description, False, places, remarks))
+        frame = join_lots(frame, lots, roles.auction, places, remarks)
+    if given.merge_spellings:
+        frame = merge_spellings(frame, given.merge_spellings, remarks)
+    frame, places = filter_rows(frame, places, description, remarks)
+
+    fields = roles.fields()
+    unspread = roles
+    frame, roles = _without_lists(frame, roles, description)
+    continental = any(table.guessed.get("delimiter") == ";" for table in tables)
+    cells = CellReader(description, continental, places, remarks)
+    spread = [frame[name] for name in roles.bid if name not in unspread.bid]
+    decimal = cells.shared_decimal(spread) if spread and not given.decimal else None
+    try:
+        columns = _typed(frame, roles, cells, decimal)
+    except InputError as error:
+        if error.code == "not_numeric" and not error.suggestions and not given.bid:
+            offers = offer_roles(frame, unnamed, given)
+            error.suggestions = [offer for offer in offers if offer.fields["bid"] != fields["bid"]]
+        raise
+    compared = pl.DataFrame([c for c in columns if c.name not in (*unnamed, roles.file)])
+    remarks.notices += check_repeats(compared, places.rows)
+    found = tables[0].guessed | cells.guessed | fields | {"totals_row": had_totals or None}
     guessed = {k: v for k, v in found.items() if v is not None and getattr(given, k) is None}
-    return TypedTable(
-        columns, roles, description.model_copy(update=roles.fields()), guessed, notices
+    filled: dict[str, Any] = fields | {"date_order": given.date_order or guessed.get("date_order")}
+    description = description.model_copy(update=filled)
+    return TypedTable(columns, places, roles, given, description, guessed, remarks, cells.percent)
+
+
+def with_files(parts: dict[str, Part]) -> tuple[pl.DataFrame, str | None]:
+    """The parts as one table, and the name of its column of file names if there are several."""
+    frames = [frame for frame, _ in parts.values()]
+    if len(frames) == 1:
+        return frames[0], None
+    file = unused("file", [name for frame in frames for name in frame.columns])
+    named = zip(parts, frames, strict=True)
+    return stack([frame.with_columns(pl.lit(name).alias(file)) for name, frame in named]), file
+
+
+def _roles(
+    parts: dict[str, Part],
+    lots: pl.DataFrame | None,
+    unnamed: Sequence[str],
+    given: Description,
+    description: Description,
+) -> Roles:
+    frame, file = with_files(parts)
+    joined = [] if lots is None else new_columns(lots, frame.columns)
+    try:
+        roles = assign_roles([*frame.columns, *joined], [*unnamed, *joined], file, description)
+    except MissingRoleError as error:
+        raise missing_role(error.role, error.name, frame, unnamed, given) from None
+    if misplaced := [name for name in roles.bid if name in joined]:
+        raise InputError(
+            "invalid_field",
+            f"The bids {listing(misplaced)} are in the table of lots. Swap the two tables.",
+        )
+    return roles
+
+
+def _without_lists(
+    frame: pl.DataFrame, roles: Roles, description: Description
+) -> tuple[pl.DataFrame, Roles]:
+    if description.layout == "wide":
+        return spread_lists(frame, roles)
+    [name] = roles.bid
+    if holds_lists(frame[name]):
+        raise InputError(
+            "not_numeric",
+            f"The cells of column {quote(name)} are lists, such as "
+            f"{quote(frame[name].drop_nulls()[0])}. If each has an auction's bids, set `layout` to "
+            "wide.",
+            [
+                suggestion(
+                    "Each row is an auction, with a list of its bids.",
+                    layout="wide",
+                    bid=name.strip(),
+                    bidder="",
+                )
+            ],
+        )
+    return frame, roles
+
+
+def _check_ids(frame: pl.DataFrame, roles: Roles, cells: CellReader) -> None:
+    for name in roles.auction:
+        if name in frame.columns and frame[name].has_nulls():
+            cause = (
+                "names no auction. Fill it in on every row, or list the column in `fill_down` if "
+                "its cells were merged."
+            )
+            offers = offer_fill(frame, name, roles, cells.description.fill_down)
+            cells.refuse(frame[name], frame[name].is_null(), "missing_auction", cause, offers)
+
+
+def _typed(
+    frame: pl.DataFrame, roles: Roles, cells: CellReader, decimal: Mark | None
+) -> pl.DataFrame:
+    bids = cells.without_usual_code(
+        [cells.number(frame[name], "bid", decimal) for name in roles.bid]
     )
-
-
-def _without_blanks(raw: RawTable) -> tuple[pl.DataFrame, pl.Series | None]:
-    """The rows and columns with something in them, and each row's line in the file."""
-    columns = [plain_column(column) for column in raw.frame]
-    frame = pl.DataFrame(
-        [
-            column
-            for position, column in enumerate(columns, 1)
-            if column.null_count() < len(column) or column.name != f"column_{position}"
-        ]
-    )
-    if not frame.width:
-        raise empty_file()
-    filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
-    if not filled.any():
-        raise empty_file()
-    lines = None if raw.first_line is None else filled.arg_true() + raw.first_line
-    return frame if filled.all() else frame.filter(filled), lines
-
-
-def _typed(frame: pl.DataFrame, roles: Roles, cells: CellReader) -> pl.DataFrame:
-    bids = cells.without_usual_code([cells.number(frame[name], "bid") for name in roles.bid])
     if all(column.null_count() == frame.height for column in bids):
         raise InputError(
             "no_bids", f"There is no bid in {listing(roles.bid)}. Check `bid` and `missing`."
         )
     typed = dict(zip(roles.bid, bids, strict=True))
+    _check_ids(frame, roles, cells)
     for name in roles.auction:
         key = typed[name] = cells.identifier(frame[name], markers=False)
-        cause = "names no auction. Fill it in on every row, also where cells were merged."
+        cause = "names no auction. Fill it in on every row."
         cells.refuse(frame[name], key.is_null(), "missing_auction", cause)
         if key.dtype == pl.String and cells.description.totals_row is not False:
             cause = "looks like a subtotal. Remove the row, or set `totals_row` to false."
             cells.refuse(key, key.str.contains(TOTAL), "subtotal_row", cause)
     if roles.bidder:
         typed[roles.bidder] = cells.identifier(frame[roles.bidder], markers=True)
-    if roles.reserve:
-        [typed[roles.reserve]] = cells.without_usual_code(
-            [cells.number(frame[roles.reserve], "reserve")]
-        )
+    for role in ("reserve", "floor", "quantity", "percent_of", "discount_from"):
+        if (name := getattr(roles, role)) and name not in typed:
+            [typed[name]] = cells.without_usual_code([cells.number(frame[name], role)])
     if roles.n_bidders:
         [counts] = cells.without_usual_code([cells.number(frame[roles.n_bidders], "n_bidders")])
-        wrong = (counts != counts.round()) | (counts < 0) | (counts > limits.BIDDERS)
-        cause = f"is not a whole number from 0 to {limits.BIDDERS:,}. Correct it, or `n_bidders`."
+        cause = "is not a whole number from 0 up. Correct it, or `n_bidders`."
+        wrong = (counts != counts.round()) | (counts < 0)
         cells.refuse(frame[roles.n_bidders], wrong, "invalid_n_bidders", cause)
-        typed[roles.n_bidders] = counts.cast(pl.Int64)
+        typed[roles.n_bidders] = counts.clip(0, _MOST_BIDDERS).cast(pl.Int64)
     return pl.DataFrame(
         [(typed[c.name] if c.name in typed else cells.other(c)).alias(c.name) for c in frame]
     )
-
-
-def _encoding_notices(raw: RawTable, given: Description) -> list[Notice]:
-    if given.encoding is not None or raw.guessed.get("encoding") != "cp1252":
-        return []
-    message = (
-        "The file is not UTF-8, and was read as Windows-1252. Numbers are not affected; if names "
-        "look wrong, set `encoding`."
-    )
-    return [Notice(code="encoding_assumed", message=message)]

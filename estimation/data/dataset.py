@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 
 from estimation.data.description import Description
 from estimation.notices import Notice
+from estimation.suggestions import Suggestion
 
 _OWN = "column:"
 # The type of a column that was left in the store. No file's column has it, and it takes no memory.
@@ -32,8 +33,14 @@ class DatasetFacts(BaseModel):
     auctions: int
     bids: int = Field(description="Bids uploaded, counting rows whose bid is missing.")
     auctions_by_bidders: dict[int, int] = Field(description="0 stands for not recorded.")
-    columns: dict[str, str] = Field(description="Each column's kind: number or text.")
+    columns: dict[str, str] = Field(description="Each column's kind: number, date or text.")
     warnings: list[Notice]
+    suggestions: list[Suggestion] = Field(
+        default=[], description="Fields to send instead, if a warning's doubt is right."
+    )
+    left_out: dict[str, int] = Field(
+        default={}, description="How many rows or wide bids are no bids, by the warning's code."
+    )
     sha256: str
 
 

@@ -12,6 +12,9 @@ from scipy import sparse
 
 from estimation import limits
 from estimation.arrays import BoolArray, FloatArray
+from estimation.data.dates import in_years
+from estimation.data.description import DateOrder
+from estimation.data.matching import as_date, as_number, matches
 from estimation.data.names import folded, match_column
 from estimation.data.sample import Sample
 from estimation.errors import InputError, LimitError, listing, quote, suggest
@@ -22,11 +25,16 @@ _CALL = re.compile(r"\s*(log|C)\s*\((.+)\)\s*", re.DOTALL)
 
 @dataclass(frozen=True)
 class Term:
-    """One covariate: a number, its logarithm, or a category with a dummy for each later level."""
+    """One covariate: a number, its logarithm, or a category with a dummy for each later level.
+
+    A date is a number, in years; `dated` marks it, and `date_order` is how its file wrote dates.
+    """
 
     text: str
     kind: Literal["number", "log", "C"]
     column: pl.Series
+    dated: bool = False
+    date_order: DateOrder | None = None
 
     @cached_property
     def levels(self) -> pl.Series:
@@ -49,14 +57,21 @@ class Term:
         """This term's entries for a lot whose column has `value`."""
         place = f"`{option}` gives {quote(value)} for {quote(self.column.name)}"
         if self.kind == "C":
-            found = matches(self.levels, [value])
-            if not found.any():
+            found = matches(self.levels, [value], self.date_order)
+            if found.sum() != 1:
                 raise InputError(
                     "invalid_option",
                     f"{place}, which no auction used has. Choose among {listing(self.levels)}.",
                 )
             return found[1:].astype(float)
-        number = _as_number(value)
+        if self.dated:
+            date = as_date(value, self.date_order)
+            if date is None:
+                raise InputError(
+                    "invalid_option", f"{place}, which needs a date such as 2021-03-04."
+                )
+            return in_years(date).to_numpy()
+        number = as_number(value)
         if number is None or (self.kind == "log" and number <= 0):
             needed = "a positive number" if self.kind == "log" else "a number"
             raise InputError("invalid_option", f"{place}, but {quote(self.text)} needs {needed}.")
@@ -153,25 +168,22 @@ def check_covariates(sample: Sample, options: Options) -> None:
             term.at(given[term.column.name], "reference")
 
 
-def matches(column: pl.Series, wanted: Sequence[Scalar]) -> BoolArray:
-    """Flags the entries equal to a wanted value, whether it was typed as a number or as text."""
-    if column.dtype.is_numeric():
-        numbers = [number for number in map(_as_number, wanted) if number is not None]
-        found = column.cast(pl.Float64).is_in(pl.Series(numbers, dtype=pl.Float64).implode())
-    else:
-        texts = [str(value).lower() if isinstance(value, bool) else str(value) for value in wanted]
-        found = column.cast(pl.String).is_in(texts)
-    return found.fill_null(False).to_numpy()
-
-
 def _terms(sample: Sample, covariates: Sequence[str]) -> tuple[Term, ...]:
-    terms = []
+    terms, order = [], sample.description.date_order
     for text in covariates:
         call = None if match_column(text, sample.columns.columns) else _CALL.fullmatch(text)
         name = call[2] if call else text
         column = sample.column(name, option="covariates")
         if call and call[1] == "C":
-            terms.append(Term(text, "C", column))
+            terms.append(Term(text, "C", column, date_order=order))
+        elif column.dtype.is_temporal():
+            if call:
+                raise InputError(
+                    "invalid_option",
+                    f"{quote(text)} takes the logarithm of a date. For a trend, give "
+                    f"{quote(name)}.",
+                )
+            terms.append(Term(text, "number", in_years(column).alias(column.name), True, order))
         else:
             numbers = pl.Series(column.name, sample.numbers(name, option="covariates"))
             terms.append(Term(text, "log" if call else "number", numbers))
@@ -191,11 +203,3 @@ def _by_column(
                 f"{suggest(name, known.values())} {remedy}",
             )
     return {known[folded(name)]: value for name, value in values.items()}
-
-
-def _as_number(value: Scalar) -> float | None:
-    try:
-        number = float(value)
-    except (ValueError, OverflowError):
-        return None
-    return number if np.isfinite(number) else None

@@ -1,6 +1,7 @@
 """Text as numbers. One format is decided for a whole column, and doubt is an error."""
 
-from dataclasses import dataclass
+import contextlib
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import polars as pl
@@ -31,6 +32,7 @@ class Numbers:
     values: pl.Series
     decimal: Mark | None
     doubtful: bool = False
+    percent: bool = False
 
 
 def parse_numbers(text: pl.Series, decimal: Mark | None, *, continental: bool) -> Numbers:
@@ -43,6 +45,8 @@ def parse_numbers(text: pl.Series, decimal: Mark | None, *, continental: bool) -
         pointed = text.filter(text.str.contains(".", literal=True))
         if decimal or not _could_be_thousands(pointed):
             return Numbers(plain, "." if len(pointed) else None)
+    if text.str.ends_with("%").any():
+        return _percentages(text, decimal)
     if len(text) > _PROBE and plain.head(_PROBE).null_count() > text.head(_PROBE).null_count():
         _refuse_words(text)
 
@@ -67,7 +71,34 @@ def parse_numbers(text: pl.Series, decimal: Mark | None, *, continental: bool) -
     return Numbers(plain, ".", doubtful=True)
 
 
+def numbers_among(column: pl.Series) -> pl.Series | None:
+    """For guesses only: the column's numbers by either mark, if most of its entries are such."""
+    if column.dtype.is_numeric():
+        return column.cast(pl.Float64)
+    if column.dtype != pl.String:
+        return None
+    digits = column.set(~column.str.contains(r"[0-9]").fill_null(True), None)
+    known = (~column.str.to_lowercase().is_in(sorted(MISSING_MARKERS))).sum()
+    for mark in _MARKS if 2 * digits.count() > known else []:
+        with contextlib.suppress(UnreadableError):
+            return parse_numbers(digits, mark, continental=False).values
+    return None
+
+
 _MARKS: list[Mark] = [".", ","]
+
+
+def _percentages(text: pl.Series, decimal: Mark | None) -> Numbers:
+    """27.03% is 27.03. Percentages have no thousands, so the only mark is the decimal one."""
+    bare = text.str.strip_suffix("%").str.strip_chars_end()
+    signed = text.str.ends_with("%")
+    odd = (~signed if 2 * signed.sum() > signed.count() else signed) & (text != "0")
+    if (odd := odd | bare.str.ends_with("%")).any():
+        cause = "is not a number like the rest of the column, where all or none must end in %"
+        raise UnreadableError("not_numeric", cause, odd.arg_true()[0], int(odd.sum()))
+    if decimal is None and bare.str.contains("[.,]").any():
+        decimal = "." if bare.str.contains(".", literal=True).any() else ","
+    return replace(parse_numbers(bare, decimal, continental=False), percent=True)
 
 
 def _could_be_thousands(pointed: pl.Series) -> bool:

@@ -6,7 +6,9 @@ import numpy as np
 import polars as pl
 
 from estimation.data.dataset import Dataset
-from estimation.data.design import check_covariates, matches, unusable_covariates
+from estimation.data.design import check_covariates, unusable_covariates
+from estimation.data.matching import matches
+from estimation.data.names import inert
 from estimation.data.sample import Sample
 from estimation.errors import InputError, listing, quote
 from estimation.options import Options
@@ -19,7 +21,8 @@ def starting_sample(dataset: Dataset, options: Options) -> Sample:
 
     Rows without a bid remain: to some methods they are silent bidders or unsold lots.
     """
-    sample = _where(Sample(dataset.bids, dataset.columns, dataset.description), options)
+    columns = dataset.columns.rename(inert)
+    sample = _where(Sample(dataset.bids, columns, dataset.description), options)
     if dataset.description.observed == "winning_bid":
         return winning_bids_only(sample)
     if dataset.description.bidder is None:
@@ -163,7 +166,7 @@ def winning_bids_only(sample: Sample) -> Sample:
 def _where(sample: Sample, options: Options) -> Sample:
     for name, wanted in options.where.items():
         column = sample.column(name, option="where")
-        kept = matches(column, wanted)
+        kept = matches(column, wanted, sample.description.date_order)
         if not kept.any():
             raise InputError(
                 "too_few_auctions",

@@ -14,6 +14,7 @@ from estimation.catalog import METHODS
 from estimation.data.description import Description
 from estimation.prose import amount
 from estimation.result import ResultHead
+from estimation.suggestions import as_fields
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SHORT_TABLE = 25
@@ -71,7 +72,7 @@ def _cell(value: Any) -> str:
 
 
 def _request(result: ResultHead, description: Description) -> str:
-    fields = description.model_dump(exclude_none=True)
+    fields = as_fields(description.model_dump())
     fields |= {role: "" for role in ("bidder", "n_bidders", "reserve") if role not in fields}
     job = {"method": result.method, "dataset_id": "ID", "options": result.provenance.options}
     return (

@@ -1,4 +1,5 @@
 import json
+import shlex
 
 import pandas as pd
 import polars as pl
@@ -8,6 +9,7 @@ from typer.testing import CliRunner
 from bidlens import Client, ServiceError
 from bidlens.cli import app
 from estimation.catalog import METHODS
+from tests.estimation.data.tenders import line_items
 from tests.processes import free_port
 
 
@@ -81,7 +83,8 @@ def test_estimate_gives_the_same_files_in_process_and_over_http(bids, service, t
 )
 def test_a_mistake_is_one_line_and_status_1(bids, flags, words):
     done = run("estimate", bids, *flags)
-    assert (done.exit_code, len(done.output.splitlines())) == (1, 1)
+    error = done.output.partition("Suggestion: ")[0]
+    assert (done.exit_code, len(error.splitlines())) == (1, 1)
     assert words in done.output
 
 
@@ -111,3 +114,21 @@ def test_the_client_gives_up_with_the_address():
     url = f"http://127.0.0.1:{free_port()}"
     with Client(url, retry_seconds=0.3) as client, pytest.raises(ServiceError, match=url):
         client.methods()
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_suggestions_are_commands_that_can_be_run(bids, service, tmp_path, remote):
+    clean = pl.read_csv(bids).select(
+        "auction", (pl.col("bid") * 1e4).round(), bidder=pl.int_range(600) % 4
+    )
+    lines = line_items(clean).rename({"auction": "Project's no"})
+    lines.head(900).write_csv(tmp_path / "a 1.csv")
+    lines.slice(900).write_csv(tmp_path / "b.csv")
+    flags = ["--side=procurement", "--replications", "0", *["--url", service.url] * remote]
+    printed = run("estimate", tmp_path / "a 1.csv", tmp_path / "b.csv", *flags)
+    assert printed.exit_code == 1
+    for _ in range(2):  # the roles, and then the line items
+        command = printed.output.partition("\n  bidlens ")[2].partition("\n")[0]
+        printed = run(*shlex.split(command))
+    assert "Suggestion" not in printed.output
+    assert "1,800 rows were added up to 600 bids" in printed.output

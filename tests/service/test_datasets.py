@@ -1,9 +1,12 @@
 import gzip
 import hashlib
+import io
 
+import polars as pl
 import pytest
 
 from tests.estimation.data.dialects import FORMATS, small_table
+from tests.estimation.data.tenders import LOTS, TENDERS, line_items
 
 TABLE = small_table().rename({"bid": "price"})
 CSV = TABLE.write_csv().encode()
@@ -92,3 +95,62 @@ def test_a_preview_suggests_roles_and_stores_nothing(http):
     assert list(roles.values()) == preview["columns"]
     assert preview["rows"][0] == ["1", "a", "2,5", "2"]
     assert http.get("/v1/datasets").json() == before
+
+
+@pytest.mark.parametrize("way", ["params", "data", "json"])
+def test_suggestions_can_be_sent_as_they_are_and_the_bids_show_what_was_read(http, way):
+    void = TENDERS.head(2).with_columns(bidder=pl.lit("Fir"))
+    table = (
+        line_items(pl.concat([TENDERS, void]))
+        .with_columns(
+            status=pl.when(pl.col("bidder") == "Fir").then(pl.lit("withdrawn")), note=pl.lit("=1+1")
+        )
+        .rename({"auction": "tender"})
+    )
+
+    def send(fields):
+        if way == "json":
+            return http.post("/v1/datasets", json=fields | {"data": table.to_dicts()}).json()
+        return http.post("/v1/datasets", files={"file": table.write_csv()}, **{way: fields}).json()
+
+    reply = send({})
+    assert reply["code"] == "missing_column"
+    for _ in range(3):  # the roles, the line items, the withdrawn bids
+        reply = send(reply["suggestions"][0]["fields"])
+    assert (reply["suggestions"], reply["left_out"]) == ([], {"rows_dropped": 6})
+
+    url = f"/v1/datasets/{reply['id']}/bids"
+    shown = pl.read_csv(http.get(f"{url}.csv").content)
+    assert shown[TENDERS.columns].rows() == TENDERS.rows()
+    assert (set(shown["n_bidders"]), set(shown["note"])) == ({3}, {"'=1+1"})
+    exact = pl.read_parquet(io.BytesIO(http.get(f"{url}.parquet").content))
+    assert (exact.columns, set(exact["note"])) == (shown.columns, {"=1+1"})
+
+
+def test_a_form_takes_several_files_and_lots(http):
+    bids = TENDERS.drop("estimate")
+    files = [
+        ("lots", ("lots.csv", LOTS.write_csv())),
+        ("file", ("../may.csv", bids.head(6).write_csv())),
+        ("file", ("june.csv", bids.slice(6).write_csv())),
+    ]
+    once = {"Idempotency-Key": "several files"}
+    dataset = http.post("/v1/datasets", files=files, headers=once).json()
+    shown = pl.read_csv(http.get(f"/v1/datasets/{dataset['id']}/bids.csv").content)
+    assert shown[TENDERS.columns].rows() == TENDERS.rows()
+    assert shown["file"].to_list() == ["../may.csv"] * 6 + ["june.csv"] * 30
+    other_lots = [("lots", ("lots.csv", LOTS.head(3).write_csv())), *files[1:]]
+    assert http.post("/v1/datasets", files=other_lots, headers=once).status_code == 422
+
+
+def test_a_field_cannot_name_a_file_on_the_server(http, tmp_path):
+    LOTS.write_csv(tmp_path / "lots.csv")
+    fields = {"lots": str(tmp_path / "lots.csv")}
+    reply = http.post("/v1/datasets", files={"file": TENDERS.write_csv()}, data=fields)
+    assert "There is no field 'lots'" in reply.json()["detail"]
+
+
+def test_a_column_named_like_a_pattern_goes_through_a_job(client):
+    table = small_table().rename({"volume": "^v$"})
+    result = client.estimate(table, "independent_values", covariates=["log(^v$)"], replications=0)
+    assert result.tables["covariates"]["covariate"].to_list() == ["log(^v$)"]

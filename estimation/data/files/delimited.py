@@ -1,7 +1,6 @@
 """Text with commas, semicolons, tabs, bars or spaces between its fields."""
 
 import io
-from typing import Any
 
 import polars as pl
 
@@ -19,18 +18,18 @@ from estimation.data.files.fields import (
 from estimation.data.files.header import (
     SAMPLE_ROWS,
     Rows,
-    find_header,
-    first_full_row,
     is_number,
+    read_header,
     role_names,
     roles_named,
 )
-from estimation.data.files.raw import RawTable, check_size, column_names, empty_file
+from estimation.data.files.raw import RawTable, check_size, column_names
 from estimation.errors import InputError, LimitError, quote
 
 _CANDIDATES = ("\t", ";", "|", ",", " ")
 _WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _LONGEST_LINE = 2**20
+_MOST_TITLES = 20
 
 
 def read_delimited(text: bytes, description: Description) -> RawTable:
@@ -39,11 +38,8 @@ def read_delimited(text: bytes, description: Description) -> RawTable:
         _given(description.delimiter) if description.delimiter else _guess(lines, description)
     )
     rows = [split_line(line, delimiter) for line in lines]
-    header_row = find_header(rows, description)
-    start = header_row or first_full_row(rows)
-    if start >= len(rows):
-        raise empty_file()
-    header = rows[header_row - 1] if header_row else []
+    top = read_header(rows, description)
+    header, start = top.names, top.start
     if (
         delimiter in " \t"
         and header
@@ -69,8 +65,8 @@ def read_delimited(text: bytes, description: Description) -> RawTable:
     frame = frame.with_columns(pl.lit(None, pl.String).alias(f"column_{j + 1}") for j in absent)
     frame.columns, unnamed = column_names(header, frame.width)
     unnamed = tuple(name for name in unnamed if name in frame.columns[: len(header)])
-    guessed: dict[str, Any] = {"delimiter": delimiter, "header_row": header_row}
-    return RawTable(frame, guessed, start + 1, unnamed, short)
+    guessed = {"delimiter": delimiter, **top.guessed()}
+    return RawTable(frame, guessed, start + 1, unnamed, short, remarks=top.remarks())
 
 
 def _first_lines(text: bytes, count: int) -> list[str]:
@@ -97,15 +93,41 @@ def _given(delimiter: str) -> str:
 
 
 def _guess(lines: list[str], description: Description) -> str:
-    """Prefer the delimiter that shows the roles' names, then the one that leaves most numbers."""
+    """Prefer the delimiter that shows the roles' names, then an even table, then most numbers."""
     wanted = role_names(description)
+    text = "".join(lines)
+    absent = [delimiter for delimiter in _CANDIDATES if delimiter not in text]
+    splits = {
+        delimiter: [split_line(line[:20_000], delimiter) for line in lines if line.strip()]
+        for delimiter in _CANDIDATES
+        if delimiter not in absent[1:]  # these would all leave the lines whole
+    }
+    even = {delimiter for delimiter, rows in splits.items() if _is_even(rows, delimiter)}
 
-    def merit(delimiter: str) -> tuple[int, bool, float]:
-        rows: Rows = [split_line(line[:20_000], delimiter) for line in lines if line.strip()]
+    def merit(delimiter: str) -> tuple[int, bool, bool, float]:
+        rows, fits = splits[delimiter], delimiter in even
         named = max((roles_named(row, wanted) for row in rows), default=0)
         cells = [cell for row in rows for cell in row[:50] if cell.strip()]
         alone = any(len(row) == 1 and roles_named(row, wanted) for row in rows)
         divides = 2 * sum(len(row) > 1 for row in rows) > len(rows)
-        return named, divides != alone, round(sum(map(is_number, cells)) / max(len(cells), 1), 1)
+        if delimiter == " " and even - {" "} and not (fits and named > 1):
+            named, fits = 0, False  # these are the words of names, as in `Total Bid Amount`
+        numbers = round(sum(map(is_number, cells)) / max(len(cells), 1), 1)
+        return named, fits, divides != alone, numbers
 
-    return max(_CANDIDATES, key=merit)
+    return max(splits, key=merit)
+
+
+def _is_even(rows: Rows, delimiter: str) -> bool:
+    """Whether a header has as many fields as nearly all the rows below it, which hold numbers.
+
+    Commas and spaces also occur inside numbers and names, so only they need a header of words.
+    """
+    widths = [len(row) for row in rows]
+    numbered = {len(row) for row in rows[1:] if len(row) > 1 and any(map(is_number, row[:50]))}
+    return any(
+        len(header) in numbered
+        and widths[position + 1 :].count(len(header)) > 0.8 * (len(rows) - position - 1)
+        and (delimiter not in ", " or not any(map(is_number, header)))
+        for position, header in enumerate(rows[:_MOST_TITLES])
+    )

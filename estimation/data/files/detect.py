@@ -5,20 +5,20 @@ from typing import Any
 
 from estimation import limits
 from estimation.data.description import Description, Format, describe
-from estimation.data.files.binary import read_parquet, read_stata
+from estimation.data.files.binary import PROGRAMS, read_parquet, read_statistical
+from estimation.data.files.compression import Expansion
 from estimation.data.files.delimited import read_delimited
-from estimation.data.files.encoding import gunzip, to_utf8
+from estimation.data.files.encoding import blaming_encoding, to_utf8
 from estimation.data.files.excel import read_excel
-from estimation.data.files.json_tables import (
-    is_json_lines,
-    json_frame,
-    parse_json,
-    parse_json_lines,
-)
+from estimation.data.files.html import read_html
+from estimation.data.files.json_tables import json_frame, parse_json, parse_json_lines
+from estimation.data.files.matlab import read_matlab
+from estimation.data.files.ocds import is_ocds, read_ocds
+from estimation.data.files.r_objects import read_r
 from estimation.data.files.raw import RawTable, empty_file, named_table
+from estimation.data.files.signatures import binary_format, text_format, unread
+from estimation.data.remarks import Remarks
 from estimation.errors import InputError, LimitError, quote
-
-GZIP = b"\x1f\x8b"
 
 
 def check_upload_size(size: int, limit: int = limits.UPLOAD_BYTES) -> None:
@@ -29,39 +29,48 @@ def check_upload_size(size: int, limit: int = limits.UPLOAD_BYTES) -> None:
         )
 
 
-def binary_format(head: bytes) -> Format | None:
-    if head.startswith(b"PAR1"):
-        return "parquet"
-    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return "excel"
-    old_stata = len(head) > 4 and 102 <= head[0] <= 115 and head[1:3] in (b"\1\1", b"\2\1")
-    return "stata" if old_stata or head.startswith(b"<stata_dta>") else None
-
-
-def read_file(data: bytes, description: Description) -> tuple[RawTable, Description]:
-    """The file's table, and the description with any fields that a JSON body carries."""
-    check_upload_size(len(data))
-    if data.startswith(GZIP):
-        data = gunzip(data)
+def read_file(
+    data: bytes, description: Description, expansion: Expansion
+) -> tuple[RawTable, Description]:
+    """One uncompressed file's table, and the description with any fields in a JSON body."""
     kind = description.format or binary_format(data)
-    guessed: dict[str, Any] = {}
+    if kind == "zip":
+        raise unread("a zip inside a zip", "Put all the files into one.")
     if kind == "parquet":
-        table = read_parquet(data)
-    elif kind == "stata":
-        table = read_stata(data, description)
+        table = read_parquet(data, expansion)
+    elif kind and kind in PROGRAMS:
+        table = read_statistical(data, kind, description)
     elif kind == "excel":
-        table = read_excel(data, description)
+        table = read_excel(data, description, expansion)
+    elif kind == "r":
+        table = read_r(data, description, expansion)
+    elif kind == "matlab":
+        table = read_matlab(data, description, expansion)
     else:
-        text, guessed["encoding"] = to_utf8(data, description.encoding)
-        if not text or text.isspace():
-            raise empty_file()
-        kind = kind or _text_format(text)
+        return _read_text(data, kind, description)
+    return replace(table, guessed={"format": kind} | table.guessed), description
+
+
+def _read_text(
+    data: bytes, kind: Format | None, description: Description
+) -> tuple[RawTable, Description]:
+    remarks = Remarks()
+    text, encoding = to_utf8(data, description, remarks)
+    if not text or text.isspace():
+        raise empty_file()
+    if kind is None or kind == "ocds":
+        kind = text_format(text)
+    with blaming_encoding(remarks):
         if kind == "csv":
             table = read_delimited(text, description)
+        elif kind == "html":
+            table = read_html(text, description)
         else:
             parsed = parse_json(text) if kind == "json" else parse_json_lines(text)
             table, description = read_parsed(parsed, description)
-    return replace(table, guessed={"format": kind} | guessed | table.guessed), description
+    table.remarks.include(remarks)
+    guessed = {"format": kind, "encoding": encoding} | table.guessed
+    return replace(table, guessed=guessed), description
 
 
 def read_parsed(parsed: Any, description: Description) -> tuple[RawTable, Description]:
@@ -78,6 +87,8 @@ def read_parsed(parsed: Any, description: Description) -> tuple[RawTable, Descri
                     "Give it once.",
                 )
         parsed = parsed["data"]
+    if description.format == "ocds" or is_ocds(parsed):
+        return read_ocds(parsed, description), description
     return named_table(json_frame(parsed), {}), description
 
 
@@ -87,17 +98,3 @@ def _is_envelope(body: dict[str, Any]) -> bool:
     if isinstance(data, list) and data and not isinstance(data[0], dict | list):
         return not all(isinstance(cells, list) for cells in body.values())
     return "data" in body
-
-
-def _text_format(text: bytes) -> Format:
-    head = text[:4096].lstrip()
-    opens = head[1:].lstrip()[:1]
-    if (head[:1], opens) not in {
-        (b"{", b'"'),
-        (b"{", b"}"),
-        (b"[", b"{"),
-        (b"[", b"["),
-        (b"[", b"]"),
-    }:
-        return "csv"
-    return "jsonl" if is_json_lines(text) else "json"

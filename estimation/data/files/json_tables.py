@@ -27,11 +27,6 @@ def parse_json(text: bytes, place: str = "The JSON") -> Any:
         ) from None
 
 
-def is_json_lines(text: bytes) -> bool:
-    first, _, rest = text[: 2**20].lstrip().partition(b"\n")
-    return first.rstrip().endswith(b"}") and rest.lstrip().startswith(b"{")
-
-
 def parse_json_lines(text: bytes) -> list[Any]:
     check_size(text.count(b"\n"), 1)
     lines = enumerate(text.split(b"\n"), 1)
@@ -109,5 +104,6 @@ def _wrong_shape(place: str) -> InputError:
     return InputError(
         "invalid_json",
         f"{place} is not part of a table. Send a list of row objects or an object of columns, "
-        "by itself or as `data` beside the dataset's fields.",
+        "by itself or as `data` beside the dataset's fields. Nested data other than Open "
+        "Contracting releases must be flattened to a row for each bid.",
     )

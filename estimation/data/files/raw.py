@@ -1,12 +1,15 @@
 """A table as the file had it, before any column has a role."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
 from estimation import limits
+from estimation.data.names import inert
+from estimation.data.remarks import Remarks
 from estimation.errors import InputError, LimitError, quote
 
 
@@ -16,6 +19,7 @@ class RawTable:
 
     `unnamed` lists the columns left without a name in a header, such as an exported index.
     `short` flags the lines that had fewer fields than they should.
+    `lots` is the table of the same file that `lots_sheet` names.
     """
 
     frame: pl.DataFrame
@@ -23,6 +27,27 @@ class RawTable:
     first_line: int | None = None
     unnamed: tuple[str, ...] = ()
     short: pl.Series | None = None
+    lots: "RawTable | None" = None
+    remarks: Remarks = field(default_factory=Remarks)
+
+
+@contextlib.contextmanager
+def reading(kind: str) -> Iterator[None]:
+    """Around another library's parser, which may fail in any way on a damaged file."""
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except RecursionError:
+        raise LimitError(
+            f"The {kind} file is nested too deeply. Save the table of bids by itself."
+        ) from None
+    except BaseException as error:  # noqa: BLE001 - a panic in Rust is no Exception
+        raise InputError(
+            "unreadable_file",
+            f"The {kind} file cannot be read ({quote(str(error) or type(error).__name__)}). Save "
+            "it again, or send it as CSV.",
+        ) from None
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -47,7 +72,7 @@ def column_names(header: Sequence[str | None], width: int) -> tuple[list[str], t
     """A name for each of `width` columns, and which of them a header left blank."""
     given = [(cell or "").strip() for cell in header[:width]]
     given += [""] * (width - len(given))
-    names = [name or f"column_{position}" for position, name in enumerate(given, 1)]
+    names = [inert(name) or f"column_{position}" for position, name in enumerate(given, 1)]
     seen: dict[str, int] = {}
     for position, name in enumerate(names, 1):
         if name in seen:

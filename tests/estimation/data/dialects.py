@@ -3,10 +3,18 @@
 import gzip
 import io
 import json
+import lzma
+import tempfile
+import zipfile
+from html import escape
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyreadstat
+import rdata
+import scipy.io
 import xlsxwriter
 
 
@@ -41,21 +49,67 @@ def parquet(table):
     return buffer.getvalue()
 
 
+def pandas(table):
+    return pd.DataFrame(table.to_dict(as_series=False))
+
+
 def stata(table, version=118):
     buffer = io.BytesIO()
-    pd.DataFrame(table.to_dict(as_series=False)).to_stata(
-        buffer, write_index=False, version=version
-    )
+    pandas(table).to_stata(buffer, write_index=False, version=version)
     return buffer.getvalue()
 
 
-def workbook(**sheets):
+def saved(write):
+    """The bytes that a function writes to a path."""
+    with tempfile.TemporaryDirectory() as folder:
+        write(path := Path(folder, "file"))
+        return path.read_bytes()
+
+
+def matlab(**variables):
+    buffer = io.BytesIO()
+    scipy.io.savemat(buffer, variables, do_compression=True)
+    return buffer.getvalue()
+
+
+def matlab_columns(table):
+    return {column.name: column.to_numpy()[:, None] for column in table}
+
+
+def html(rows):
+    cells = ("".join(f"<td>{escape(str(cell or ''))}</td>" for cell in row) for row in rows)
+    return f"<html><body><table><tr>{'</tr><tr>'.join(cells)}</tr></table></body></html>".encode()
+
+
+def zipped(files, method=zipfile.ZIP_DEFLATED):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", method) as archive:
+        for name, content in files.items():
+            archive.writestr(zipfile.ZipInfo(name), content, method)
+    return buffer.getvalue()
+
+
+def release(ocid, *bids, **rest):
+    """An Open Contracting release. A bid is its amount, or its unusual fields."""
+    details = [
+        {"id": str(number), "status": "valid", "tenderers": [{"name": f"Firm {number}"}]}
+        | (bid if isinstance(bid, dict) else {"value": {"amount": bid, "currency": "EUR"}})
+        for number, bid in enumerate(bids)
+    ]
+    return {"ocid": ocid, "bids": {"details": details}} | rest
+
+
+def workbook(merged=(), **sheets):
+    """`merged` lists ranges such as A2:A4, on every sheet."""
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(
-        buffer, {"strings_to_formulas": False, "strings_to_urls": False}
+        buffer,
+        {"strings_to_formulas": False, "strings_to_urls": False, "default_date_format": "dd/mm/yy"},
     ) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
+            for cells in merged:
+                sheet.merge_range(cells, None)
             for number, row in enumerate(rows):
                 sheet.write_row(number, 0, row)
     return buffer.getvalue()
@@ -98,8 +152,36 @@ FORMATS = {
     "stata": stata,
     "excel": lambda t: workbook(Bids=grid(t)),
     "polars": lambda t: t,
-    "pandas": lambda t: pd.DataFrame(t.to_dict(as_series=False)),
+    "pandas": pandas,
     "rows": lambda t: t.to_dicts(),
+}
+
+# Those that only the tests of their own kind use, since each is slow to write.
+MORE_FORMATS = {
+    "rds": lambda t: saved(lambda path: rdata.write_rds(path, pandas(t))),
+    "rds as text": lambda t: saved(
+        lambda path: rdata.write_rds(path, pandas(t), file_format="ascii", compression=None)
+    ),
+    "rdata": lambda t: saved(
+        lambda path: rdata.write_rda(path, {"n": 3, "bids": pandas(t)}, compression="bzip2")
+    ),
+    "spss": lambda t: saved(lambda path: pyreadstat.write_sav(t, path)),
+    "spss compressed": lambda t: saved(lambda path: pyreadstat.write_sav(t, path, compress=True)),
+    "sas": lambda t: saved(lambda path: pyreadstat.write_sas7bdat(t, path)),
+    "sas transport": lambda t: saved(lambda path: pyreadstat.write_xport(t, path)),
+    "matlab structure": lambda t: matlab(bids=matlab_columns(t)),
+    "matlab vectors": lambda t: matlab(**matlab_columns(t)),
+    "matlab cells": lambda t: matlab(bids=np.array(grid(t), dtype=object)),
+    "html": lambda t: html(grid(t)),
+    "xz": lambda t: lzma.compress(t.write_csv().encode(), preset=0),
+    "zip": lambda t: zipped({"data/bids.csv": t.write_csv(), "__MACOSX/._bids.csv": b"\0"}),
+    "zip of three kinds": lambda t: zipped(
+        {
+            "a.csv": t.head(10).rename(str.upper).write_csv(separator="\t"),
+            "b.xlsx": workbook(Bids=grid(t.slice(10, 20).select(reversed(t.columns)))),
+            "c.csv.gz": gzip.compress(t.slice(30).write_csv().encode()),
+        }
+    ),
 }
 
 _WIDE = {"layout": "wide"}
@@ -125,7 +207,7 @@ HABITS = {
     "totals row": (lambda t: f"{t.write_csv()}Total,{t['bid'].sum():.2f},,,\n", {}),
     "unlabelled totals": (lambda t: f"{t.write_csv()},{t['bid'].sum():.2f},,,\n", {}),
     "footnote": (lambda t: f"{t.write_csv()}\nSource: the agency\n", {}),
-    "unnamed index": (lambda t: pd.DataFrame(t.to_dict(as_series=False)).to_csv(), {}),
+    "unnamed index": (lambda t: pandas(t).to_csv(), {}),
     "row names as R writes them": (
         lambda t: t.with_row_index().write_csv(separator=" ").removeprefix("index "),
         {},

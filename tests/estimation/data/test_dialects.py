@@ -5,11 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from estimation import InputError, estimate, read_dataset
-from tests.estimation.data.dialects import FORMATS, HABITS, small_table
+from tests.estimation.data.dialects import FORMATS, HABITS, MORE_FORMATS, small_table
 from tests.invariance import assert_same_numbers
 
 TABLE = small_table()
-VARIANTS = {name: (write, {}) for name, write in FORMATS.items()} | HABITS
+VARIANTS = {name: (write, {}) for name, write in (FORMATS | MORE_FORMATS).items()} | HABITS
 
 
 def findings(source, volume="volume", **fields):

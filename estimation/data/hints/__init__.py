@@ -1,0 +1,1 @@
+"""Noticing that a file means something else than its fields say. Hints change nothing."""

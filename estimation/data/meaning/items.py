@@ -1,0 +1,113 @@
+"""Line items, added up to one bid for each bidder and auction."""
+
+import polars as pl
+
+from estimation.data.names import unused
+from estimation.data.table import TypedTable
+from estimation.errors import InputError, listing, quote
+
+# Sums keep this many digits, so that the order of the lines cannot break a tie.
+_DIGITS = 14
+
+
+def summed(table: TypedTable) -> TypedTable:
+    """Each sum takes the place of its first line, with the values on which its lines agree."""
+    if table.description.repeated_bids != "sum":
+        return table
+    roles, columns = table.roles, table.columns
+    key = [*roles.auction, *_bidder(table)]
+    groups = pl.DataFrame({f"key_{k}": columns[name] for k, name in enumerate(key)})
+    first = pl.col("index").min().over(groups.columns)
+    group = groups.with_row_index().select(group=first).to_series()
+
+    def each(column: pl.Series, **summaries: pl.Expr) -> pl.DataFrame:
+        lines = pl.DataFrame([group, column.alias("value")])
+        return lines.group_by("group").agg(**summaries).sort("group")
+
+    value = pl.col("value")
+    bids = each(columns[roles.bid[0]], total=value.sum(), priced=value.count(), lines=pl.len())
+    result = table.filter(group == pl.int_range(len(group), dtype=pl.UInt32, eager=True))
+    kept, emptied = [], []
+    totals: dict[str, pl.Series] = {}
+    for column in columns.drop(*key, *roles.bid):
+        ends = each(column, low=value.min(), high=value.max())
+        varies = (ends["low"] != ends["high"]).fill_null(False)
+        if varies.any():
+            _refuse_role(result, column.name, varies)
+            emptied.append(column.name)
+        kept.append(ends["low"].set(varies, None).alias(column.name))
+        if column.dtype.is_numeric() and 2 * varies.sum() > (bids["lines"] > 1).sum():
+            total = each(
+                column.cast(pl.Float64), total=pl.when(~value.has_nulls()).then(value.sum())
+            )
+            name = unused(f"{column.name}_sum", [*columns.columns, *totals])
+            totals[name] = total["total"].round_sig_figs(_DIGITS).alias(name)
+
+    table.remarks.warn(
+        "line_items_summed",
+        f"{columns.height:,} rows were added up to {bids.height:,} bids."
+        + f" Where a bid's lines differ in {listing(emptied)}, the column is empty." * bool(emptied)
+        + f" Their sums are in {listing(totals)}." * bool(totals),
+        count=columns.height,
+    )
+    return result.with_columns(_totals(result, bids), *kept, *totals.values())
+
+
+def _bidder(table: TypedTable) -> list[str]:
+    roles, description = table.roles, table.description
+    if description.layout == "wide" or not roles.auction:
+        raise InputError(
+            "invalid_field",
+            "`repeated_bids` set to sum needs a row for each line item, and `auction`. Use the "
+            "long layout, and name the auction's column.",
+        )
+    if roles.bidder is None:
+        if description.observed == "winning_bid":
+            return []
+        raise InputError(
+            "invalid_field",
+            "`repeated_bids` set to sum needs to know whose each line is. Set `bidder` to one of "
+            f"{listing(table.columns.columns)}, or `observed` to winning_bid if all are the "
+            "winner's.",
+        )
+    if len(unknown := table.columns[roles.bidder].is_null().arg_true()):
+        raise InputError(
+            "missing_bidder",
+            f"In column {quote(roles.bidder)}, {table.places.name(unknown[0])}: the line has no "
+            "bidder, so it cannot be added to a bid. Fill it in, or use `fill_down` or "
+            "`drop_rows`.",
+        )
+    return [roles.bidder]
+
+
+def _totals(table: TypedTable, bids: pl.DataFrame) -> pl.Series:
+    """A sum that lacks a line which a rival priced would pass for a low bid."""
+    fewer = (bids["priced"] > 0) & (
+        bids["priced"] < table.by_auction(bids["priced"], pl.max("value"))
+    )
+    blank = bids["priced"] < bids["lines"]
+    table.remarks.flag(
+        table.places.rows.filter(fewer & blank),
+        "incomplete_bids",
+        "{} bids leave a line empty and price fewer lines than a rival, so they are missing, "
+        "though their bidders count. Write 0 in lines that cost nothing.",
+    )
+    table.remarks.flag(
+        table.places.rows.filter(fewer & ~blank),
+        "uneven_line_items",
+        "{} bids have fewer lines than a rival's, and were added up as they are. Check that no "
+        "line is absent, and that alternatives are left out with `drop_rows`.",
+    )
+    total = bids["total"].round_sig_figs(_DIGITS).alias(table.roles.bid[0])
+    return total.set((fewer & blank) | (bids["priced"] == 0), None)
+
+
+def _refuse_role(table: TypedTable, name: str, varies: pl.Series) -> None:
+    for role in ("reserve", "floor", "n_bidders"):
+        if getattr(table.roles, role) == name:
+            raise InputError(
+                "invalid_field",
+                f"Column {quote(name)} differs between the lines of the bid that starts at "
+                f"{table.places.name(varies.arg_true()[0])}. `{role}` must hold for the whole bid: "
+                "write that value on each line, or set the field to nothing.",
+            )

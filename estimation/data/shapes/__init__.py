@@ -1,0 +1,1 @@
+"""Bringing stacked files, tables of lots, merged ids and lists into one plain table."""
