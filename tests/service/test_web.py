@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from functools import partial
 
 import polars as pl
 import pytest
@@ -10,6 +11,7 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 
 from estimation.simulation import first_price_auctions
+from tests.estimation.data.tenders import TENDERS, line_items
 from tests.processes import eventually, serving
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -95,4 +97,24 @@ def test_the_example_fills_in_its_covariates(browser, service):
     shown(browser, "#confirm").send_keys(Keys.ENTER)
     assert shown(browser, "#dataset-summary").text == "2,500 auctions with 9,417 bids."
     assert "log(appraisal)" in shown(browser, "[name=covariates]").get_property("value")
+    assert browser.get_log("browser") == []
+
+
+def test_a_suggestion_is_one_click_and_the_bids_can_be_seen(browser, service, downloads, tmp_path):
+    line_items().with_columns(pl.lit(1).alias(f"{MARKUP} tender")).write_csv(tmp_path / "items.csv")
+    browser.get(service.url)
+    shown(browser, "#file").send_keys(str(tmp_path / "items.csv"))
+    shown(browser, "#confirm").send_keys(Keys.ENTER)
+    assert shown(browser, "#dataset-summary").text == "12 auctions with 108 bids."
+    offered = partial(browser.find_elements, By.CSS_SELECTOR, "#dataset-suggestions li")
+    shown(browser, "#dataset-suggestions button").send_keys(Keys.ENTER)
+    eventually(lambda: len(offered()) == 1)
+    shown(browser, "#dataset-suggestions button").send_keys(Keys.ENTER)
+    eventually(lambda: not offered())
+    assert shown(browser, "#dataset-summary").text == "12 auctions with 36 bids."
+    assert shown(browser, "[name=side]").get_property("value") == "procurement"
+    assert browser.find_elements(By.TAG_NAME, "img") == []
+    shown(browser, "#as-read").send_keys(Keys.ENTER)
+    eventually((downloads / "bids.csv").exists)
+    assert pl.read_csv(downloads / "bids.csv")[TENDERS.columns].rows() == TENDERS.rows()
     assert browser.get_log("browser") == []

@@ -1,5 +1,7 @@
 // Calls to the service. The key stays in this tab's session storage.
 
+import { element } from "./forms.js";
+
 export const key = {
   get: () => sessionStorage.getItem("bidlens-key"),
   set: (value) => sessionStorage.setItem("bidlens-key", value),
@@ -12,11 +14,17 @@ export async function call(path, request = {}) {
   });
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({ detail: response.statusText }));
-  throw Object.assign(new Error(problem.detail), { status: response.status });
+  throw Object.assign(new Error(problem.detail), { status: response.status, suggestions: problem.suggestions });
 }
 
 export const get = async (path) => (await call(path)).json();
 export const post = async (path, body) => (await call(path, { method: "POST", body })).json();
+
+export async function save(url, name) {
+  const href = URL.createObjectURL(await (await call(url)).blob());
+  element("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
 
 const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
@@ -29,6 +37,9 @@ export function curl(job, upload) {
     `${start} ${url("/v1/jobs")} -H 'Prefer: wait=60' -d ${quoted(JSON.stringify(body))}`,
     `${start} ${url(job.links.result)}`,
   ];
-  if (upload) lines.unshift(`${start} ${url(upload.path)} --data-binary ${quoted(`@${upload.name}`)}`);
+  if (upload) {
+    const parts = upload.files.map(([part, { name }]) => `-F ${quoted(`${part}=@"${name.replace(/["\\]/g, "\\$&")}"`)}`);
+    lines.unshift(`${start} ${url(upload.path)} ${parts.join(" ")}`);
+  }
   return lines.join("\n\n");
 }

@@ -1,6 +1,6 @@
 // Following a job, and showing its report and downloads.
 
-import { call, curl, get, post } from "./api.js";
+import { call, curl, get, post, save } from "./api.js";
 import { element } from "./forms.js";
 
 const $ = (id) => document.getElementById(id);
@@ -31,7 +31,7 @@ export async function follow(id, upload, say, complain) {
   const files = [["report.html", job.links.report], ["result.json", job.links.result]];
   files.push(...Object.entries(result.tables).map(([name, table]) => [`${name}.csv`, table.url]));
   $("downloads").replaceChildren(...files.map(([name, url]) => element(
-    "button", { type: "button", className: "plain", onclick: () => save(name, url).catch(complain) }, name)));
+    "button", { type: "button", className: "plain", onclick: () => save(url, name).catch(complain) }, name)));
   $("curl").textContent = curl(job, upload);
   $("copy").onclick = () => copy($("curl")).then(say);
   $("finished").hidden = false;
@@ -63,12 +63,6 @@ function show(report) {
     new frame.contentWindow.ResizeObserver(fit).observe(body);
   };
   frame.srcdoc = report;
-}
-
-async function save(name, url) {
-  const href = URL.createObjectURL(await (await call(url)).blob());
-  element("a", { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
 // Browsers offer the clipboard only on localhost and over HTTPS.

@@ -1,16 +1,19 @@
 // The page's four steps: file, columns, method, result.
 
-import { call, get, key, post } from "./api.js";
+import { call, get, key, post, save } from "./api.js";
 import { element, entries, field, parsed } from "./forms.js";
 import { follow } from "./job.js";
+import { offer } from "./suggestions.js";
 
 const $ = (id) => document.getElementById(id);
 const STEPS = ["file-step", "columns-step", "method-step", "job-step"];
 const KINDS = ["mechanism", "side", "observed", "layout"];
 const ROLES = ["auction", "bid", "bidder", "n_bidders", "reserve"];
+const MEANING = ["repeated_bids", "quantity", "keep_rows", "drop_rows", "estimate_bidder", "floor", "currency",
+  "rates", "percent_of", "discount_from", "lots_sheet", "fill_down", "merge_spellings"];
 const ASCENDING = ["increment", "bidding", "opening_limit"];
 const TUNING = ["heterogeneity", "reference", "where", "confidence", "replications", "seed"];
-const state = { methods: [], fields: {}, options: {}, preview: null, file: null, dataset: null };
+const state = { methods: [], fields: {}, options: {}, preview: null, files: [], stated: new Set(), dataset: null };
 
 function reveal(id) {
   STEPS.forEach((step, index) => ($(step).hidden = index > STEPS.indexOf(id)));
@@ -24,8 +27,12 @@ async function attempt(id, doing, work) {
     if (node && node.textContent !== text) node.textContent = text;
   };
   const say = (text) => line("status", text);
-  const complain = (error) => line("error", error.message);
-  line("error", "");
+  const complain = (error) => {
+    line("error", error.message);
+    const list = $(id).querySelector(".error + .suggestions");
+    if (list) offer(list, error.suggestions, id === "file-step" ? look : resend);
+  };
+  complain({ message: "" });
   say(doing);
   try {
     await work(say, complain);
@@ -46,50 +53,79 @@ async function start() {
   if (/^#job_\w+$/.test(location.hash)) showJob(location.hash.slice(1));
 }
 
-function chooseFile(file, options = {}) {
-  Object.assign(state, { file, options });
+function chooseFiles(files, options = {}) {
+  Object.assign(state, { files, options, stated: new Set() });
   reveal("file-step");
-  $("dialect").replaceChildren();
-  $("roles").replaceChildren();
+  for (const id of ["roles", "meaning", "dialect"]) $(id).replaceChildren();
+  $("lots").value = "";
   return look();
 }
 
+const parts = () => [...state.files.map((file) => ["file", file]), ...[...$("lots").files].map((file) => ["lots", file])];
+
+function form() {
+  const body = new FormData();
+  for (const [part, file] of parts()) body.append(part, file);
+  return body;
+}
+
+// A default that nobody chose is not sent, so that the service may question it.
+const chosen = () => Object.fromEntries(entries($("columns-step")).filter(
+  ([name, value, schema]) => value !== schema.default || state.stated.has(name)));
+
 // A file that cannot be read still gets its fields, since one of them may settle the matter.
-function look() {
-  return attempt("file-step", `Reading ${state.file.name}…`, async () => {
-    const given = Object.fromEntries(entries($("columns-step")).filter(([name]) => !ROLES.includes(name)));
+function look(given = Object.fromEntries(Object.entries(chosen()).filter(([name]) => !ROLES.includes(name)))) {
+  return attempt("file-step", `Reading ${state.files.map(({ name }) => name).join(", ")}…`, async () => {
     state.preview = { columns: [], numeric: [], rows: [], guessed: {} };
     try {
-      state.preview = await post(`/v1/previews?${new URLSearchParams(given)}`, state.file);
+      state.preview = await post(`/v1/previews?${new URLSearchParams(given)}`, form());
+      offer($("file-step").querySelector(".suggestions"), state.preview.suggestions, look);
     } finally {
       showColumns(given);
     }
   });
 }
 
+// A suggestion has every field. It may change how the file opens, so the preview is renewed too.
+async function resend(fields) {
+  state.stated = new Set(Object.keys(fields));
+  await look(fields);
+  for (const name of [...KINDS, ...ROLES]) {
+    const control = $("columns-step").elements[name];
+    control.value = fields[name] ?? control.schema.default ?? "";
+  }
+  await attempt("columns-step", "Checking the bids…", store);
+}
+
 function showColumns(given) {
   const { columns, rows, guessed } = state.preview;
   const line = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell ?? "")));
+  const value = (name) => String(given[name] ?? "");
   $("preview").replaceChildren(line("th", columns), ...rows.map((row) => line("td", row)));
   $("roles").replaceChildren(
     ...KINDS.map((name) => field(name, state.fields[name], { value: given[name] ?? guessed[name] })),
-    ...ROLES.map((name) => field(name, state.fields[name], { value: guessed[name], suggestions: columns })),
+    ...ROLES.map((name) => field(name, state.fields[name], { value: given[name] ?? guessed[name], suggestions: columns })),
   );
-  const rest = Object.keys(state.fields).filter((name) => ![...KINDS, ...ROLES].includes(name));
+  $("meaning").replaceChildren(...MEANING.map((name) => field(name, state.fields[name], {
+    value: value(name), suggestions: /^(the |a )?columns?\b/i.test(state.fields[name].description) ? columns : undefined })));
+  const rest = Object.keys(state.fields).filter((name) => ![...KINDS, ...ROLES, ...MEANING].includes(name));
   $("dialect").replaceChildren(
-    ...rest.map((name) => field(name, state.fields[name], { value: given[name], hint: guessed[name] })));
+    ...rest.map((name) => field(name, state.fields[name], { value: value(name), hint: guessed[name] })));
+  $("meaning-box").open ||= MEANING.some(value);
   $("dialect-box").open ||= !columns.length;
   reveal("columns-step");
 }
 
 async function store() {
   const cleared = Object.fromEntries(["bidder", "n_bidders", "reserve"].map((name) => [name, ""]));
-  const fields = { ...cleared, ...Object.fromEntries(entries($("columns-step"))) };
-  state.upload = { name: state.file.name, path: `/v1/datasets?${new URLSearchParams(fields)}` };
-  const dataset = (state.dataset = await post(state.upload.path, state.file));
+  const fields = { ...cleared, ...chosen() };
+  state.upload = { files: parts(), path: `/v1/datasets?${new URLSearchParams(fields)}` };
+  reveal("columns-step");
+  const dataset = (state.dataset = await post(state.upload.path, form()));
   $("dataset-summary").textContent =
     `${dataset.auctions.toLocaleString("en")} auctions with ${dataset.bids.toLocaleString("en")} bids.`;
   $("dataset-warnings").replaceChildren(...dataset.warnings.map((w) => element("li", {}, w.message)));
+  offer($("dataset-suggestions"), dataset.suggestions, resend);
   const fitting = state.methods.filter((method) => dataset.methods.includes(method.name));
   $("method").replaceChildren(...fitting.map((method) => new Option(method.title, method.name)));
   if (!fitting.length) throw new Error("No method fits these data. Check the number of bidders.");
@@ -139,21 +175,23 @@ onSubmit("key-step", "", () => {
 });
 onSubmit("columns-step", "Checking the bids…", store);
 onSubmit("method-step", "", run);
-$("dialect").onchange = look;
+$("roles").onchange = ({ target }) => state.stated.add(target.name);
+$("dialect").onchange = () => look();
+$("as-read").onclick = () => attempt("method-step", "", () => save(`/v1/datasets/${state.dataset.id}/bids.csv`, "bids.csv"));
 $("method").onchange = showOptions;
 $("method-step").oninput = ({ target }) => {
   if (["covariates", "seller_value", "buyer_value"].includes(target.name)) state.options[target.name] = target.value;
 };
-$("file").onchange = () => $("file").files.length && chooseFile($("file").files[0]);
+$("file").onchange = () => $("file").files.length && chooseFiles([...$("file").files]);
 $("example").onclick = () => attempt("file-step", "", async () => {
   const file = new File([await (await call("/example.csv")).blob()], "timber.csv");
-  await chooseFile(file, await get("/example.json"));
+  await chooseFiles([file], await get("/example.json"));
 });
 for (const kind of ["dragover", "dragleave", "drop"]) {
   document.addEventListener(kind, (event) => {
     event.preventDefault();
     $("drop").classList.toggle("over", kind === "dragover");
-    if (kind === "drop" && event.dataTransfer.files.length) chooseFile(event.dataTransfer.files[0]);
+    if (kind === "drop" && event.dataTransfer.files.length) chooseFiles([...event.dataTransfer.files]);
   });
 }
 
