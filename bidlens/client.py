@@ -108,10 +108,33 @@ class Client:
         query = {name: _in_query(value) for name, value in fields.items() if value is not None}
         return self._create("/v1/datasets", params=query, **body)
 
-    def submit(self, dataset_id: str, method: str, /, **options: Any) -> dict[str, Any]:
+    def submit(
+        self,
+        dataset_id: str,
+        method: str,
+        /,
+        *,
+        labels: Mapping[str, str] | None = None,
+        webhook: str | None = None,
+        **options: Any,
+    ) -> dict[str, Any]:
         """Start a job and return it at once."""
-        job = {"method": method, "dataset_id": dataset_id, "options": options}
+        job: dict[str, Any] = {"method": method, "dataset_id": dataset_id, "options": options}
+        job |= {"labels": dict(labels)} if labels else {}
+        job |= {} if webhook is None else {"webhook": webhook}
         return self._create("/v1/jobs", content=to_json(job, fallback=_plain))
+
+    def jobs(
+        self, *, labels: Mapping[str, str] | None = None, **filters: str | list[str]
+    ) -> Iterator[dict[str, Any]]:
+        """The jobs with these labels, newest first. Filter by `status`, `method`, `dataset_id`."""
+        query = {**filters, "label": [f"{key}:{value}" for key, value in (labels or {}).items()]}
+        while True:
+            page = self._request("GET", "/v1/jobs", params=query).json()
+            yield from page["items"]
+            if page["next_cursor"] is None:
+                return
+            query["cursor"] = page["next_cursor"]
 
     def job(self, job_id: str, *, wait: float = 0) -> dict[str, Any]:
         return dict(self._request("GET", _job_path(job_id), params={"wait": wait}).json())

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import version
 from typing import Any, Generic, TypeVar
 
@@ -10,6 +11,7 @@ import polars as pl
 import polars.selectors as cs
 from pydantic import ValidationError
 
+from estimation.by_group import Groups
 from estimation.capabilities import IN_WORDS, OF_OPTION, Capability, UnhandledError
 from estimation.data.dataset import Dataset
 from estimation.data.description import Description, Mechanism, Observed
@@ -23,7 +25,7 @@ from estimation.findings.reserve import price_fit
 from estimation.model.fit import Fit
 from estimation.options import Options, PolicyOptions
 from estimation.progress import Progress
-from estimation.result import Findings, Provenance, Result
+from estimation.result import Findings, Provenance, Result, SampleCount
 
 VERSION = version("bidlens")
 _FEWEST_REPLICATIONS = 20
@@ -95,12 +97,21 @@ class Method(Generic[OptionsT]):
 
     def sample(self, dataset: Dataset, options: OptionsT) -> Sample:
         """The bids that the method will use. Raises `InputError` if it cannot run."""
-        return self._selected(self._given(dataset, options), options)
+        given = self._given(dataset, options)
+        if options.by is not None:
+            return Groups.of(dataset, given, options.by).check(
+                options, partial(self.sample, dataset)
+            )
+        return self._selected(given, options)
 
     def run(self, dataset: Dataset, options: OptionsT, progress: Progress) -> Result:
         started = time.perf_counter()
         progress(0.0, "selecting bids")
         given = self._given(dataset, options)
+        if options.by is not None:
+            return self._by_group(
+                dataset, Groups.of(dataset, given, options.by), options, progress, started
+            )
         sample = self.clean(self._selected(given, options), options)
         findings = self.estimate(sample, options, progress.within(0.02, 0.9))
         if isinstance(findings, Fit):
@@ -108,16 +119,38 @@ class Method(Generic[OptionsT]):
             findings = findings.findings + self.price(findings, options)
         if dataset.description.mechanism in ("first_price", "dutch"):
             findings += sample_findings(given, options, self.capabilities, findings)
-        findings = with_released_names(self.name, findings)
+        findings = with_released_names(self.name, findings) + Findings(warnings=sample.notices())
+        return self._result(dataset, options, findings, sample.count(), started)
+
+    def _by_group(
+        self,
+        dataset: Dataset,
+        groups: Groups,
+        options: OptionsT,
+        progress: Progress,
+        started: float,
+    ) -> Result:
+        groups.check(options, partial(self.sample, dataset))
+        findings, used = groups.run(options, partial(self.run, dataset), progress, dataset.notices)
+        return self._result(dataset, options, findings, used, started)
+
+    def _result(
+        self,
+        dataset: Dataset,
+        options: OptionsT,
+        findings: Findings,
+        used: SampleCount,
+        started: float,
+    ) -> Result:
         return Result(
             method=self.name,
             summary=" ".join(findings.summary + findings.caveats),
             estimates=findings.estimates,
             tests=findings.tests,
             tables={name: _with_nulls(table) for name, table in findings.tables.items()},
-            warnings=graded([*findings.warnings, *sample.notices(), *dataset.notices]),
+            warnings=graded([*findings.warnings, *dataset.notices]),
             plots=findings.plots,
-            sample=sample.count(),
+            sample=used,
             provenance=Provenance(
                 version=VERSION,
                 options=options.model_dump(mode="json"),

@@ -41,6 +41,9 @@ class Options(BaseModel):
     where: dict[str, Annotated[tuple[Scalar, ...], Field(min_length=1, fail_fast=True)]] = Field(
         default_factory=dict, description="Keep the auctions whose column has one of these values."
     )
+    by: str | None = Field(
+        default=None, description="Run the method for each value of this column, into one table."
+    )
     confidence: float = Field(default=0.95, ge=0.5, le=0.999, description="Level of intervals.")
     replications: Replications = 500
     seed: int = Field(default=0, ge=0, lt=2**53, description="Fixes every random draw.")

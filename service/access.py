@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import ipaddress
+import socket
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
@@ -30,6 +31,18 @@ def check_exposure(settings: Settings, host: str) -> None:
         )
 
 
+def free_port(host: str, port: int) -> int:
+    """Port 0 stands for any that is free."""
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        with socket.create_server((host, port), family=family) as listener:
+            return int(listener.getsockname()[1])
+    except OSError as error:
+        raise OSError(
+            f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --port or --host."
+        ) from None
+
+
 def admit(settings: Settings, path: str, headers: Headers) -> str | Response:
     """The owner of the records that this request may see, or the refusal to send."""
     if not settings.api_keys:
@@ -40,7 +53,7 @@ def admit(settings: Settings, path: str, headers: Headers) -> str | Response:
     offered = _digest(token.strip())
     known = [hmac.compare_digest(offered, _digest(key)) for key in settings.api_keys]
     if scheme.lower() == "bearer" and any(known):
-        return offered[:32]
+        return settings.key_owners.get(token.strip(), offered[:32])
     return problem(
         401,
         "unauthorized",

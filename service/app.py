@@ -11,13 +11,15 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
 from estimation.method import VERSION
-from service.access import check_exposure
+from service.access import check_exposure, free_port
 from service.context import Parts
 from service.gate import Gate
 from service.openapi import document
 from service.problems import handle_errors
-from service.routes import datasets, jobs, previews, results, status, web
+from service.routes import account, datasets, jobs, previews, results, status, web
 from workers.settings import Settings
+from workers.store.connection import Connection
+from workers.store.privileges import check_privileges
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -41,7 +43,7 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=lifespan,
     )
     app.state.parts = parts
-    for routes in (datasets, jobs, previews, results, status, web):
+    for routes in (datasets, jobs, previews, results, account, status, web):
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(directory=web.FOLDER / "static"))
     handle_errors(app)
@@ -54,6 +56,8 @@ def create_app(settings: Settings) -> FastAPI:
 def run_api(settings: Settings, host: str, port: int) -> None:
     """Serve until asked to stop; then answer long polls and let other requests finish."""
     check_exposure(settings, host)
+    port = free_port(host, port)
+    check_privileges(Connection(settings))
     app = create_app(settings)
 
     class Server(uvicorn.Server):

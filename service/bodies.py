@@ -15,6 +15,7 @@ from starlette.datastructures import UploadFile
 from starlette.types import Message
 
 from estimation import limits
+from estimation.data.description import without_filled_defaults
 from estimation.data.files.detect import check_upload_size
 from estimation.errors import InputError, quote
 from workers.settings import Settings
@@ -71,7 +72,8 @@ async def received(request: Request, settings: Settings) -> AsyncIterator[Body]:
     with tempfile.TemporaryDirectory(prefix="bidlens-") as folder:
         if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
             fields, files = await _save_form(limited, Path(folder))
-            yield Body(Path(folder), _each_once(pairs + fields), files)
+            query, form = without_filled_defaults(_each_once(pairs), _each_once(fields))
+            yield Body(Path(folder), _each_once([*query.items(), *form.items()]), files)
         else:
             with Path(folder, "body").open("wb") as file:
                 async for chunk in limited.stream():

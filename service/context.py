@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Header, Query, Request
 
+from estimation.errors import InputError, quote, suggest
 from service.metrics import Metrics
 from service.parsers import Parsers
 from service.turns import Turns
@@ -33,7 +34,7 @@ class Parts:
         return cls(
             settings,
             store,
-            Dispatcher(store, settings),
+            Dispatcher(settings),
             Parsers(settings),
             Waiting(settings),
             Metrics(store),
@@ -53,6 +54,20 @@ async def _parts(request: Request) -> Parts:
 async def _owner(request: Request) -> str:
     owner: str = request.state.owner
     return owner
+
+
+def only_parameters(*names: str) -> Any:
+    """A list's dependency. A misspelt filter must not pass for one that everything matches."""
+
+    async def check(request: Request) -> None:
+        for name in request.query_params.keys() - set(names):
+            choice = f"Choose among {', '.join(names)}." if names else "This list takes none."
+            raise InputError(
+                "invalid_parameter",
+                f"There is no query parameter {quote(name)}.{suggest(name, names)} {choice}",
+            )
+
+    return Depends(check)
 
 
 Service = Annotated[Parts, Depends(_parts)]

@@ -8,6 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from workers.store import Store
+from workers.store.errors import StoreError
 
 
 class Metrics(Collector):
@@ -31,7 +32,7 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         try:
-            census = self._store.fleet.census()
+            census, full = self._store.fleet.census(), self._is_full()
         except redis.RedisError:
             census = None
         yield GaugeMetricFamily("bidlens_redis_up", "Whether Redis answers.", census is not None)
@@ -40,6 +41,9 @@ class Metrics(Collector):
         for name, meaning, value in (
             ("worker_processes", "Processes for long jobs.", census.processes),
             ("jobs_queued", "Jobs that wait.", census.queued),
+            ("queue_age_seconds", "The longest that a queued job has waited.", census.queue_age),
+            ("webhooks_due", "Webhooks that await an attempt.", census.webhooks_due),
+            ("store_full", "Whether new records are refused for want of room.", full),
             ("jobs_running", "Jobs that run.", census.running),
             ("stored_bytes", "Bytes of datasets and results.", census.stored_bytes),
         ):
@@ -50,3 +54,13 @@ class Metrics(Collector):
         yield finished
         for name, meaning in (("crashes", "Attempts that died."), ("seconds", "Time in jobs.")):
             yield CounterMetricFamily(f"bidlens_job_{name}", meaning, census.counters.get(name, 0))
+        ended = CounterMetricFamily("bidlens_webhooks", "Webhooks ended.", labels=["status"])
+        for status in ("delivered", "failed"):
+            ended.add_metric([status], census.counters.get(f"webhooks_{status}", 0))
+        yield ended
+
+    def _is_full(self) -> bool:
+        try:
+            return self._store.room.shortage() is not None
+        except StoreError:
+            return False

@@ -11,6 +11,7 @@ from estimation.catalog import METHODS
 from estimation.data.description import JSON_FIELDS, Description
 from service.access import GUARDED
 from service.problems import Problem, documented
+from service.schemas import JobExtras
 
 _REFERENCE = "#/components/schemas/{model}"
 _FILE = {"type": "string", "format": "binary"}
@@ -88,6 +89,7 @@ def document(app: FastAPI) -> dict[str, Any]:
                 "dataset_id": {"type": "string"},
                 "dataset": _ref("InlineDataset"),
                 "options": references[method.options, "validation"],
+                **_extras(),
             },
             "required": ["method"],
             "additionalProperties": False,
@@ -103,6 +105,14 @@ def document(app: FastAPI) -> dict[str, Any]:
             if guarded:
                 operation["security"] = [{"key": []}, {}]
     return spec
+
+
+def _extras() -> dict[str, Any]:
+    """Generators of clients cannot read a pattern for an object's keys."""
+    properties: dict[str, Any] = JobExtras.model_json_schema()["properties"]
+    [value] = properties["labels"].pop("patternProperties").values()
+    properties["labels"]["additionalProperties"] = value
+    return properties
 
 
 def _fields() -> dict[str, Any]:

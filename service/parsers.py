@@ -15,10 +15,12 @@ from estimation.suggestions import Suggestion
 from service.bodies import Body
 from workers.settings import Settings
 from workers.store.errors import UnavailableError
+from workers.store.files import File
 from workers.supervisor import ONE_THREAD, python_module, resident_bytes
 
 _PROCESSES = 3
 _LONGEST_SECONDS = 300
+_NO_TABLE = File.of(b"")
 _RETIRE_BYTES = 300 * 2**20
 # polars otherwise keeps freed memory for a second, which nearly doubles its peak.
 _ENV = ONE_THREAD | {"_RJEM_MALLOC_CONF": "dirty_decay_ms:0,muzzy_decay_ms:0"}
@@ -30,7 +32,7 @@ class Parsed:
 
     fields: dict[str, Any]
     facts: str = ""
-    table: bytes = b""
+    table: File = _NO_TABLE
 
 
 class Parsers:
@@ -101,7 +103,7 @@ def _collect(folder: Path) -> Parsed:
         raise RuntimeError("The parser failed, and has logged why.")
     if "facts" not in reply:
         return Parsed(reply["fields"])
-    return Parsed(reply.get("fields", {}), reply["facts"], (folder / "table.parquet").read_bytes())
+    return Parsed(reply.get("fields", {}), reply["facts"], File.at(folder / "table.parquet"))
 
 
 async def _spawn() -> Process:

@@ -53,7 +53,7 @@ def _sources(folder: Path, order: dict[str, Any]) -> tuple[Files, Files | None]:
 
 def _job(folder: Path, _: dict[str, Any]) -> dict[str, Any]:
     job = parse_job((folder / "body").read_bytes())
-    reply = {"fields": {"method": job.method, "dataset_id": job.dataset_id, "options": job.options}}
+    reply = {"fields": job.model_dump(exclude={"dataset"})}
     if job.dataset is None:
         return reply
     if "data" not in job.dataset:

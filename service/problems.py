@@ -1,5 +1,6 @@
 """Every error as RFC 9457 problem+json."""
 
+import errno
 import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
@@ -9,6 +10,7 @@ import redis
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from fastapi.routing import iter_route_contexts
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -17,7 +19,6 @@ from estimation.errors import InputError, quote
 from estimation.suggestions import Suggestion
 from workers.logs import log
 from workers.store import errors
-from workers.store.connection import means_full, store_full
 
 MEDIA_TYPE = "application/problem+json"
 _STATUSES: dict[type[errors.StoreError], int] = {
@@ -26,6 +27,7 @@ _STATUSES: dict[type[errors.StoreError], int] = {
     errors.KeyReusedError: 422,
     errors.QuotaError: 429,
     errors.UnavailableError: 503,
+    errors.FullError: 503,
 }
 _MEANINGS = {
     400: "The request is malformed.",
@@ -89,17 +91,14 @@ def handle_errors(app: FastAPI) -> None:
         app.add_exception_handler(kind, _respond)
 
 
-async def _respond(_: Request, error: Exception) -> JSONResponse:
+async def _respond(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, redis.RedisError):
-        log("store_error", logging.WARNING, kind=type(error).__name__)
-        error = (
-            store_full()
-            if means_full(error)
-            else errors.UnavailableError(
-                "store_unavailable",
-                "Redis cannot be reached or cannot write. Accepted jobs are kept; try again soon.",
-            )
-        )
+        kind, error = type(error).__name__, errors.translated(error)
+        log("store_error", logging.WARNING, kind=kind, code=error.code)
+        if error.code == "store_unavailable" and not request.app.state.parts.store.room.disk_holds(
+            2**20
+        ):
+            error = errors.disk_full()
     if isinstance(error, errors.StoreError):
         return problem(_STATUSES[type(error)], error.code, str(error))
     if isinstance(error, InputError):
@@ -107,7 +106,7 @@ async def _respond(_: Request, error: Exception) -> JSONResponse:
         return problem(status, error.code, str(error), suggestions=error.suggestions)
     if isinstance(error, RequestValidationError):
         faults = (
-            f"The {item['loc'][0]} parameter {quote(item['loc'][-1])}: {item['msg']}."
+            f"The {item['loc'][0]} parameter {quote(item['loc'][:2][-1])}: {item['msg']}."
             for item in error.errors()[:5]
         )
         return problem(422, "invalid_parameter", " ".join(faults))
@@ -116,7 +115,32 @@ async def _respond(_: Request, error: Exception) -> JSONResponse:
         detail = (
             _REMEDIES.get(error.status_code, phrase) if error.detail == phrase else error.detail
         )
-        return problem(error.status_code, phrase.lower().replace(" ", "_"), detail, error.headers)
+        headers = {"Allow": _allowed(request)} if error.status_code == 405 else error.headers
+        return problem(error.status_code, phrase.lower().replace(" ", "_"), detail, headers)
     return problem(
         400, "bad_request", "The connection closed before the body ended. Send it again."
     )
+
+
+def _allowed(request: Request) -> str:
+    """Starlette names only the verbs of the first route with this path."""
+    path = request.scope["path"].removeprefix(request.app.state.parts.settings.root_path)
+    verbs = {
+        verb
+        for route in iter_route_contexts(request.app.routes)
+        if route.methods and route.path_regex.match(path)
+        for verb in route.methods
+    } or {"GET"}  # static files
+    return ", ".join(sorted(verbs | ({"HEAD"} if "GET" in verbs else set())))
+
+
+def unexpected(error: Exception, request_id: str) -> JSONResponse:
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return problem(
+            503,
+            "disk_full",
+            "The disk that holds the API's temporary folder is full; nothing stored was lost. The "
+            "operator must free space on it.",
+        )
+    detail = f"bidlens has a fault. Please report it with request id {request_id}."
+    return problem(500, "internal_error", detail)

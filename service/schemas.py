@@ -1,14 +1,14 @@
 """The bodies of requests and replies."""
 
 from datetime import datetime
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from estimation.capabilities import Capability
 from estimation.data.dataset import DatasetFacts
 from estimation.result import ResultHead
-from workers.store.records import Status
+from workers.store.records import Status, WebhookStatus
 
 _EXPIRY = "When it will be removed; null if it is kept until deleted."
 
@@ -30,7 +30,23 @@ class DatasetPage(BaseModel):
     next_cursor: int | None = Field(description="Pass as `cursor` for more; null at the end.")
 
 
-class JobRequest(BaseModel):
+class JobExtras(BaseModel):
+    """What a job of any method takes."""
+
+    labels: dict[
+        Annotated[str, Field(pattern="^[^:]+$", max_length=64)],
+        Annotated[str, Field(max_length=256)],
+    ] = Field(
+        default_factory=dict,
+        max_length=32,
+        description="Your own text, to find the job by. A key has no colon.",
+    )
+    webhook: str | None = Field(
+        default=None, max_length=2_000, description="A URL to call when the job ends."
+    )
+
+
+class JobRequest(JobExtras):
     """A method to run on a stored dataset, or on one given inline."""
 
     model_config = ConfigDict(extra="forbid")
@@ -60,6 +76,14 @@ class JobLinks(BaseModel):
     report: str
 
 
+class WebhookDelivery(BaseModel):
+    """How far a job's webhook is."""
+
+    status: WebhookStatus
+    attempts: int
+    error: str | None = Field(description="What went wrong in the last attempt.")
+
+
 class JobInfo(BaseModel):
     """A job and how far it is."""
 
@@ -77,6 +101,9 @@ class JobInfo(BaseModel):
     expires_at: datetime | None = Field(description=f"{_EXPIRY} It is set when the job ends.")
     error: JobError | None
     links: JobLinks
+    labels: dict[str, str] = Field(default_factory=dict)
+    webhook: str | None = None
+    webhook_delivery: WebhookDelivery | None = None
 
 
 class JobPage(BaseModel):
@@ -120,3 +147,13 @@ class Health(BaseModel):
     status: str
     version: str
     needs_key: bool
+    full: str | None = Field(
+        default=None, description="store_full or disk_full, if /readyz finds no room for records."
+    )
+
+
+class AccountInfo(BaseModel):
+    """The owner of a key's records."""
+
+    owner: str = Field(description="What the operator needs to give these records to a new key.")
+    webhook_secret: str = Field(description="Verifies webhooks, as Standard Webhooks specifies.")

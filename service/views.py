@@ -5,7 +5,7 @@ from typing import Any
 from estimation.catalog import fitting_methods
 from estimation.data.dataset import DatasetFacts
 from estimation.method import Method
-from service.schemas import DatasetInfo, JobInfo, JobLinks, MethodInfo, ResultInfo
+from service.schemas import DatasetInfo, JobInfo, JobLinks, MethodInfo, ResultInfo, WebhookDelivery
 from workers.store.records import DatasetRecord, JobRecord
 
 
@@ -21,22 +21,27 @@ def dataset_info(record: DatasetRecord) -> DatasetInfo:
     )
 
 
-def job_info(job: JobRecord) -> JobInfo:
-    url = f"/v1/jobs/{job.id}"
+def job_info(job: JobRecord, root: str) -> JobInfo:
+    """`root` is the path under which a proxy serves the API."""
+    url = f"{root}/v1/jobs/{job.id}"
+    delivery = job.webhook_status and WebhookDelivery(
+        status=job.webhook_status, attempts=job.webhook_attempts, error=job.webhook_error or None
+    )
     gave_up = job.error is not None and job.error["code"] == "crashed"
     under_way = job.attempt > job.crashes and job.status != "queued" and not gave_up
     return JobInfo.model_validate(
         dict(job)
         | {
             "attempts": job.crashes + under_way,
+            "webhook_delivery": delivery,
             "links": JobLinks(self=url, result=f"{url}/result", report=f"{url}/report"),
         }
     )
 
 
-def result_info(job: JobRecord, result: dict[str, Any]) -> ResultInfo:
+def result_info(job: JobRecord, result: dict[str, Any], root: str) -> ResultInfo:
     tables = {
-        name: table | {"url": f"/v1/jobs/{job.id}/tables/{name}.csv"}
+        name: table | {"url": f"{root}/v1/jobs/{job.id}/tables/{name}.csv"}
         for name, table in result["tables"].items()
     }
     return ResultInfo.model_validate(result | {"tables": tables})

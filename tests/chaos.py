@@ -4,16 +4,37 @@ import contextlib
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
+import httpx
 import numpy as np
+import polars as pl
 import psutil
+from standardwebhooks import Webhook
 
 import estimation
 from bidlens import Client, ServiceError
-from estimation.simulation import first_price_auctions
-from tests.processes import await_ready, eventually
+from estimation.simulation import english_auctions, first_price_auctions
+from tests.processes import eventually
+from tests.receiver import Receiver
 
 VICTIMS = ("pool process", "worker", "api", "redis")
+DATA = {
+    "first_price": first_price_auctions(120, [2, 4], rng=0).with_columns(
+        half=pl.col("auction") % 2
+    ),
+    "english": english_auctions(100, [2, 3], rng=0),
+}
+KINDS = (
+    ("first_price", "independent_values", {}),
+    ("english", "english_bounds", {"increment": 0.01}),
+    ("first_price", "affiliated_values", {}),
+    ("first_price", "independent_values", {"by": "half"}),
+    ("english", "correlated_bounds", {"increment": 0.01}),
+    ("first_price", "overbidding_bounds", {}),
+    ("english", "entry_test", {"increment": 0.01}),
+)
+SEEDS = 30  # with each kind, these make the distinct jobs
 
 
 def numbers(result):
@@ -21,37 +42,78 @@ def numbers(result):
     return result.estimates, result.tests, tables
 
 
-def run(stack, *, jobs, kills, pause, draws):
-    """Counts of the jobs' outcomes and of the kills. Jobs are fed in until the last kill."""
-    rng = np.random.default_rng(0)
-    bids = first_price_auctions(300, [2, 4], rng=0)
-    killed, outcomes = Counter(), Counter()
-    with Client(stack.url, retry_seconds=300) as client, ThreadPoolExecutor(4) as pool:
-        dataset = client.upload(bids)["id"]
+def _job(number):
+    mechanism, method, options = KINDS[number % len(KINDS)]
+    return mechanism, method, options | {"seed": number // len(KINDS) % SEEDS, "replications": 20}
 
-        def submit(seed):
-            return client.submit(dataset, "independent_values", seed=seed, replications=draws)["id"]
 
-        submitted = []
+@cache
+def _undisturbed(number):
+    mechanism, method, options = _job(number)
+    dataset = estimation.read_dataset(DATA[mechanism], mechanism=mechanism)
+    return numbers(estimation.estimate(dataset, method, **options))
+
+
+def run(stack, *, jobs, kills, key=None, patience=90):
+    """Counts of the jobs' outcomes and of the kills. The stack must allow webhooks to loopback.
+
+    The jobs come in a batch for each kill, which strikes once half of the batch has ended.
+    """
+    rng, killed, outcomes = np.random.default_rng(0), Counter(), Counter()
+    with (
+        Client(stack.url, api_key=key, retry_seconds=patience) as client,
+        Receiver() as receiver,
+        ThreadPoolExecutor(4) as pool,
+    ):
+        datasets = {name: client.upload(bids, mechanism=name)["id"] for name, bids in DATA.items()}
+        account = httpx.get(
+            f"{stack.url}/v1/account", headers={"Authorization": f"Bearer {key}"}, trust_env=False
+        )
+        verifier = Webhook(account.json()["webhook_secret"])
+
+        def answer(call, _):
+            verifier.verify(call.body, call.headers)
+            call.verified = True
+            return 204
+
+        def submit(number):
+            mechanism, method, options = _job(number)
+            extras = {"webhook": receiver.url, "labels": {"test": "chaos"}}
+            return client.submit(datasets[mechanism], method, **options, **extras)["id"]
+
+        def ended():
+            return int(stack.redis.client.hget("bidlens:counters", "succeeded") or 0)
+
+        receiver.answer, before, submitted = answer, ended(), []
         victims = rng.permutation(np.resize(VICTIMS, kills))
-        for victim, seeds in zip(victims, np.array_split(np.arange(jobs), kills), strict=True):
-            await_ready(stack.url)
-            submitted += [pool.submit(submit, int(seed)) for seed in seeds]
-            time.sleep(rng.uniform(0, pause))
+        for victim, batch in zip(victims, np.array_split(np.arange(jobs), kills), strict=True):
+            submitted += [pool.submit(submit, int(number)) for number in batch]
+            goal = before + batch[len(batch) // 2]
+            eventually(lambda goal=goal: ended() >= goal, patience)
+            time.sleep(rng.uniform(0, 0.1))
             _kill(stack, victim, rng)
             killed[str(victim)] += 1
 
-        local = estimation.read_dataset(bids)
-        for seed, future in enumerate(submitted):
+        ids = [future.result() for future in submitted]
+        for number, job_id in enumerate(ids):
             try:
-                result = client.wait(future.result(), timeout=300)
+                result = client.wait(job_id, timeout=patience)
             except (ServiceError, TimeoutError):
                 outcomes["lost"] += 1
                 continue
-            calm = estimation.estimate(local, "independent_values", seed=seed, replications=draws)
-            outcomes["identical" if numbers(result) == numbers(calm) else "different"] += 1
-            outcomes["run again"] += client.job(result.job_id)["attempts"] > 1
-    outcomes["stored"] = stack.redis.client.zcard("bidlens:jobs:local")
+            same = numbers(result) == _undisturbed(number % (len(KINDS) * SEEDS))
+            outcomes["identical" if same else "different"] += 1
+
+        def heard(job_id):
+            return sum(hasattr(call, "verified") for call in receiver.calls[job_id])
+
+        with contextlib.suppress(AssertionError):
+            eventually(lambda: all(map(heard, ids)), patience)
+        stored = list(client.jobs(labels={"test": "chaos"}))
+        outcomes["stored"] = len(stored)
+        outcomes["run again"] = sum(job["attempts"] > 1 for job in stored)
+        outcomes["webhook delivered"] = sum(heard(job_id) > 0 for job_id in ids)
+        outcomes["webhook repeated"] = sum(heard(job_id) > 1 for job_id in ids)
     return outcomes, killed
 
 

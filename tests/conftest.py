@@ -23,7 +23,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """`bidlens serve`: the real API, Celery worker and store."""
-    with serving(tmp_path_factory.mktemp("service"), log_level="info") as server:
+    with serving(
+        tmp_path_factory.mktemp("service"), log_level="info", webhook_hosts="127.0.0.1"
+    ) as server:
         yield server
 
 

@@ -91,10 +91,12 @@ class Server:
         self.stop()
 
 
-def bidlens(folder, *arguments, name=None, **settings):
-    """A bidlens command, with BIDLENS_* settings as keywords."""
+def bidlens(folder, *arguments, name=None, inside=(), **settings):
+    """A bidlens command with BIDLENS_* settings as keywords, run by the command `inside`."""
     log = folder / f"{name or arguments[0]}.log"
-    return Server([sys.executable, "-m", "bidlens", *arguments], log, clean_env(**settings))
+    return Server(
+        [*inside, sys.executable, "-m", "bidlens", *arguments], log, clean_env(**settings)
+    )
 
 
 def redis_binary():
@@ -104,12 +106,12 @@ def redis_binary():
     return shutil.which("redis-server") or get_binary_path()
 
 
-def redis_server(folder, *flags):
+def redis_server(folder, *flags, db=0):
     port = free_port()
     settings = ["--bind", "127.0.0.1", "--port", port, "--dir", folder, "--save", ""]
     durable = ["--appendonly", "yes", "--appendfsync", "always"]
     server = Server([redis_binary(), *settings, *durable, *flags], folder / "redis.log")
-    server.url = f"redis://127.0.0.1:{port}/0"
+    server.port, server.url = port, f"redis://127.0.0.1:{port}/{db}"
     server.client = redis.Redis.from_url(server.url, protocol=2)
     eventually(server.client.ping)
     return server
@@ -133,10 +135,12 @@ def serving(folder, workers=1, **settings):
 class Stack:
     """Redis, an API and workers as separate processes, which share only Redis."""
 
-    def __init__(self, folder, workers=1, processes=1, **settings):
+    def __init__(self, folder, workers=1, processes=1, redis=None, **settings):
         self.folder, self._processes, self.workers = folder, processes, []
-        self.redis = redis_server(folder)
-        self.settings = {"redis_url": self.redis.url} | settings
+        self.redis = redis or (None if "redis_url" in settings else redis_server(folder))
+        self.settings = (
+            settings if "redis_url" in settings else settings | {"redis_url": self.redis.url}
+        )
         port = free_port()
         self.url = f"http://127.0.0.1:{port}"
         self.api = bidlens(folder, "api", f"--port={port}", **self.settings)
@@ -167,5 +171,5 @@ class Stack:
         return self
 
     def __exit__(self, *_):
-        for server in (*self.workers, self.api, self.redis):
+        for server in filter(None, (*self.workers, self.api, self.redis)):
             server.kill()

@@ -1,5 +1,7 @@
 """What each pool process is doing, in a file that its warden reads even while Redis is down."""
 
+import itertools
+import logging
 import os
 import time
 from collections.abc import Iterator
@@ -8,6 +10,8 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from workers.folders import restore_folder
+from workers.logs import log
 from workers.store.records import Run
 
 FOLDER_VARIABLE = "BIDLENS_INTERNAL_ACTIVITY"
@@ -30,12 +34,22 @@ def in_express_lane() -> bool:
 
 
 def declare(run: Run | None = None, *, helper: bool = False) -> None:
+    """Waits for as long as the file cannot be written."""
     activity = Activity(
         pid=os.getpid(), express=in_express_lane(), run=run, helper=helper, since=time.monotonic()
     )
     draft = Path(os.environ[FOLDER_VARIABLE], f"{activity.pid}.draft")
-    draft.write_text(activity.model_dump_json())
-    draft.replace(draft.with_suffix(".json"))
+    for attempt in itertools.count():
+        try:
+            restore_folder(draft.parent)
+            draft.write_text(activity.model_dump_json())
+            draft.replace(draft.with_suffix(".json"))
+        except OSError:
+            if attempt % 300 == 1:
+                log("temporary_folder_unusable", logging.ERROR, folder=draft.parent)
+            time.sleep(0.2)
+        else:
+            return
 
 
 @contextmanager
@@ -50,5 +64,8 @@ def working_on(run: Run, *, helper: bool = False) -> Iterator[None]:
     declare()
 
 
-def read_activity(path: Path) -> Activity:
-    return Activity.model_validate_json(path.read_bytes())
+def read_activity(path: Path, otherwise: Activity | None) -> Activity | None:
+    try:
+        return Activity.model_validate_json(path.read_bytes())
+    except OSError:
+        return otherwise

@@ -1,7 +1,7 @@
-"""The Celery app. Messages carry only ids: the job's record is the source of truth."""
+"""The Celery app. A message only wakes a process: the jobs' records are the source of truth."""
 
 import logging
-from urllib.parse import parse_qs, urlsplit
+import os
 
 import redis
 from celery import Celery
@@ -9,16 +9,20 @@ from kombu.exceptions import OperationalError
 
 from workers.logs import log
 from workers.settings import Settings
-from workers.store import Store
-from workers.store.connection import HELP, MAIN
+from workers.store.connection import HELP, MAIN, messages_key
 from workers.store.records import Run
 
 RUN_JOB, HELP_JOB = "bidlens.run_job", "bidlens.help_job"
 
 
 def create_celery(settings: Settings) -> Celery:
-    app = Celery("bidlens", broker=_broker_url(settings.store_url), set_as_current=False)
+    # Celery lets these variables, which are meant for other programs, overrule any configuration.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+    app = Celery("bidlens", set_as_current=False)
     app.conf.update(
+        broker_transport="workers.transport:Transport",
+        broker_url="redis://localhost",  # only a name: the transport connects to `address`
         accept_content=["json"],
         task_serializer="json",
         task_ignore_result=True,
@@ -43,44 +47,36 @@ def create_celery(settings: Settings) -> Celery:
         broker_connection_max_retries=None,
         broker_channel_error_retry=True,
         broker_transport_options={
-            "visibility_timeout": settings.job_seconds + 600,
+            "address": settings.address,
+            "global_keyprefix": messages_key(""),
+            "ack_emulation": False,  # the sweep replaces a lost message
             "priority_steps": [0],
-            "socket_connect_timeout": 2,
-            "socket_timeout": 10,
+            "health_check_interval": 2,  # how soon a wait on a silent Redis is given up
         },
     )
     return app
 
 
 class Dispatcher:
-    """Sends messages. A failure to send loses nothing, since a sweep sends the job again."""
+    """Sends messages. A failure to send loses nothing, since a sweep makes up for it."""
 
-    def __init__(self, store: Store, settings: Settings) -> None:
-        self._store = store
+    def __init__(self, settings: Settings) -> None:
         self._celery = create_celery(settings)
         self._celery.conf.broker_transport_options["max_retries"] = 0
 
-    def send(self, job_id: str, queue: str) -> None:
-        try:
-            self._celery.send_task(RUN_JOB, args=[job_id, queue], queue=queue)
-            self._store.runs.mark_sent(job_id)
-        except (OperationalError, redis.RedisError, OSError):
-            log("job_not_sent", logging.WARNING, job_id=job_id)
+    def wake(self, queue: str) -> bool:
+        """Have a process that serves this queue claim a job."""
+        return self._send(RUN_JOB, [], queue)
 
     def invite(self, run: Run, stage: int, version: str) -> None:
         """Ask one idle process to share a stage of a running job."""
+        self._send(HELP_JOB, [*run, stage, version], HELP)
+
+    def _send(self, task: str, arguments: list[object], queue: str) -> bool:
         try:
-            self._celery.send_task(HELP_JOB, args=[*run, stage, version], queue=HELP)
-        except (OperationalError, redis.RedisError, OSError):
-            log("helper_not_invited", logging.WARNING)
-
-
-def _broker_url(url: str) -> str:
-    """Kombu spells sockets differently from redis-py, and checks no certificate unless told to."""
-    parts = urlsplit(url)
-    if parts.scheme == "unix":
-        database = parse_qs(parts.query).get("db", ["0"])[0]
-        return f"redis+socket://{parts.netloc}{parts.path}?virtual_host={database}"
-    if parts.scheme == "rediss" and "ssl_cert_reqs" not in parts.query:
-        return f"{url}{'&' if parts.query else '?'}ssl_cert_reqs=required"
-    return url
+            self._celery.send_task(task, args=arguments, queue=queue)
+        except Exception as error:  # noqa: BLE001 - the job is accepted, whatever the fault
+            expected = isinstance(error, OperationalError | redis.RedisError | OSError)
+            log("message_not_sent", logging.WARNING if expected else logging.ERROR, queue=queue)
+            return False
+        return True

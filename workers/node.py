@@ -40,8 +40,8 @@ def _runner() -> "Runner":
     return Runner(settings)
 
 
-def run_job(job_id: str, queue: str) -> None:
-    _runner().run(job_id, queue)
+def run_job() -> None:
+    _runner().run()
 
 
 def help_job(job_id: str, attempt: int, stage: int, version: str) -> None:

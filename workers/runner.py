@@ -1,6 +1,7 @@
 """What a pool process does with a message: run a job, or help with one."""
 
 import logging
+import secrets
 import time
 from collections.abc import Callable
 from typing import TypeVar
@@ -12,15 +13,15 @@ from estimation.errors import InputError
 from estimation.method import VERSION
 from estimation.progress import Progress
 from estimation.result import Result
-from workers.activity import EXPRESS_SECONDS, in_express_lane, working_on
+from workers.activity import EXPRESS_SECONDS, declare, in_express_lane, working_on
 from workers.broker import Dispatcher
 from workers.codec import encode_result, load_dataset
 from workers.logs import log, log_context
 from workers.settings import Settings
 from workers.sharing import Helper, Lead, SharedBlocks, Stop, TooLong
 from workers.store import Store
-from workers.store.connection import MAIN, means_full, store_full
-from workers.store.errors import StoreError, UnavailableError
+from workers.store.connection import EXPRESS, MAIN
+from workers.store.errors import FullError, StoreError, UnavailableError, is_outage, translated
 from workers.store.records import JobRecord, Run
 
 T = TypeVar("T")
@@ -32,19 +33,20 @@ _RETRY_SECONDS = 0.25
 class Runner:
     def __init__(self, settings: Settings) -> None:
         self._store = Store(settings)
-        self._dispatcher = Dispatcher(self._store, settings)
+        self._dispatcher = Dispatcher(settings)
 
-    def run(self, job_id: str, queue: str) -> None:
-        runs = self._store.runs
-        run = _patiently(lambda: runs.claim(job_id, queue))
+    def run(self) -> None:
+        runs, token = self._store.runs, secrets.token_hex(8)
+        declare()  # a process that its warden cannot watch must not take a job
+        run = _patiently(lambda: runs.claim(EXPRESS if in_express_lane() else MAIN, token))
         if run is None:
             return
-        with working_on(run), log_context(job_id=job_id, attempt=run.attempt):
+        with working_on(run), log_context(job_id=run.job_id, attempt=run.attempt):
             try:
                 self._run(run)
             except TooLong:
                 _patiently(lambda: runs.hand_back(run))
-                self._dispatcher.send(job_id, MAIN)
+                self._dispatcher.wake(MAIN)
             except Stop:
                 log("job_stopped")
             except Exception as error:  # noqa: BLE001 - every accepted job must end
@@ -100,7 +102,9 @@ class Runner:
             SharedBlocks(self._store.connection, run),
             other_processes=lambda: self._store.fleet.processes() - 1,
             invite=lambda stage: self._dispatcher.invite(run, stage, VERSION),
+            look_up=lambda: report(0, "waiting for other workers"),
             deadline=deadline,
+            at_once=job.options.get("by") is not None,
         )
         result, tables = encode_result(self._compute(job, Progress(report, lead)))
         _patiently(lambda: self._store.runs.succeed(run, result, tables))
@@ -129,13 +133,16 @@ def _patiently(action: Callable[[], T]) -> T:
     while True:
         try:
             return action()
-        except (redis.ConnectionError, redis.TimeoutError, UnavailableError):
+        except (redis.RedisError, UnavailableError) as error:
+            passing = is_outage(error) or isinstance(error, UnavailableError)
+            if not passing or isinstance(error, FullError):
+                raise
             time.sleep(_RETRY_SECONDS)
 
 
 def _explain(error: Exception) -> tuple[str, str]:
-    if means_full(error):
-        error = store_full()
+    if isinstance(error, redis.RedisError):
+        error = translated(error)
     if isinstance(error, InputError | StoreError):
         return error.code, str(error)
     if isinstance(error, MemoryError):

@@ -17,7 +17,7 @@ import redis
 
 from estimation.arrays import FloatArray
 from estimation.progress import Block
-from workers.store.connection import HELP, Connection, key
+from workers.store.connection import HELP, Connection, key, messages_key
 from workers.store.records import FORMAT, Run
 
 Blocks = Iterator[tuple[int, FloatArray]]
@@ -78,7 +78,7 @@ class SharedBlocks:
                 yield index, np.load(io.BytesIO(content), allow_pickle=False)
 
     def invitations_waiting(self) -> bool:
-        return bool(self._redis.llen(HELP))
+        return bool(self._redis.llen(messages_key(HELP)))
 
 
 class _Stages(ABC):
@@ -139,14 +139,30 @@ class Lead(_Stages):
         *,
         other_processes: Callable[[], int],
         invite: Callable[[int], None],
+        look_up: Callable[[], None],
         deadline: float,
+        at_once: bool,
     ) -> None:
+        """`look_up` raises if the job is to stop. `at_once` shares before any block is timed."""
         super().__init__(shared)
+        self._at_once, self._look_up = at_once, look_up
         self._other_processes, self._invite, self._deadline = other_processes, invite, deadline
 
     def _stage(self, stage: int, compute: Block, count: int) -> Blocks:
         done: dict[int, FloatArray] = {}
         started, may_share = time.monotonic(), self._deadline == float("inf")
+
+        def shared(each: float) -> Blocks:
+            nonlocal may_share
+            with contextlib.suppress(redis.RedisError):
+                if may_share and self._other_processes() > 0:
+                    may_share = False
+                    for taken, block in self._share(stage, compute, count, done, each):
+                        done[taken] = block
+                        yield taken, block
+
+        if self._at_once and count > 1:
+            yield from shared(_TURN_SECONDS)
         for index in range(count):
             if index in done:
                 continue
@@ -157,31 +173,28 @@ class Lead(_Stages):
             if remaining and time.monotonic() + remaining > self._deadline:
                 raise TooLong
             light = done[index].nbytes < _MOST_BYTES_A_SECOND * each
-            if may_share and light and remaining > _WORTH_SHARING_SECONDS:
-                with contextlib.suppress(redis.RedisError):
-                    if self._other_processes() > 0:
-                        may_share = False
-                        for taken, block in self._share(stage, compute, count, done, each):
-                            done[taken] = block
-                            yield taken, block
+            if light and remaining > _WORTH_SHARING_SECONDS:
+                yield from shared(each)
 
     def _share(
         self, stage: int, compute: Block, count: int, done: dict[int, FloatArray], each: float
     ) -> Blocks:
         shared, invited = self._shared, -_INVITE_SECONDS
         shared.open(stage, len(done), count)
-        made = dict(done)
+        made, longest = dict(done), max(each, _TURN_SECONDS)
         while (turn := shared.exchange(stage, made, each, count)) and turn[0] not in done:
             if time.monotonic() - invited > _INVITE_SECONDS and not shared.invitations_waiting():
                 invited = time.monotonic()
                 for _ in range(min(self._other_processes(), count - turn.stop)):
                     self._invite(stage)
-            made = {}
+            started, made = time.monotonic(), {}
             for index in turn:
                 made[index] = compute(index)
                 yield index, made[index]
+            longest = max(longest, time.monotonic() - started)
             yield from shared.get(stage, [i for i in range(turn.start) if i not in done])
-        patience = time.monotonic() + 2 * max(each, _TURN_SECONDS)
+        patience = time.monotonic() + 2 * longest
         while len(done) < count and time.monotonic() < patience:
             yield from shared.get(stage, [other for other in range(count) if other not in done])
+            self._look_up()
             time.sleep(0.005)

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 
 import psutil
 
-from workers.logs import log
+from workers.logs import log, relay
 
 # Processes that each start several BLAS threads run many times slower.
 ONE_THREAD = dict.fromkeys(
@@ -51,12 +51,16 @@ def resident_bytes(pid: int) -> int | None:
 
 @dataclass
 class Part:
-    """One supervised command, in a process group of its own. Use it from the main thread."""
+    """One supervised command, in a process group of its own. Use it from the main thread.
+
+    The output of a `relayed` part reaches the log only as far as it consists of log lines.
+    """
 
     name: str
     command: Sequence[str]
     env: Mapping[str, str] = field(default_factory=dict)
     keep_open: Sequence[int] = ()
+    relayed: bool = False
     _process: subprocess.Popen[bytes] | None = None
     _started: float = 0.0
     _pause: float = 0.0
@@ -81,10 +85,14 @@ class Part:
                 self.command,
                 env={**os.environ, **self.env},
                 stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE if self.relayed else None,
+                stderr=subprocess.STDOUT if self.relayed else None,
                 pass_fds=self.keep_open,
                 process_group=0,
                 preexec_fn=_die_with_parent,
             )
+            if self._process.stdout:
+                threading.Thread(target=relay, args=[self._process.stdout], daemon=True).start()
 
     def ask_to_stop(self) -> None:
         if self._process is not None:

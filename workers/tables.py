@@ -4,6 +4,7 @@ polars cannot ask a stream for byte ranges. So the ranges that the file's footer
 to their places in an otherwise empty temporary file, and polars scans that.
 """
 
+import hashlib
 import io
 import tempfile
 from collections.abc import Collection, Iterable, Iterator
@@ -53,6 +54,14 @@ class StoredTable:
             self._chunks(columns)
         ) as scan:  # by position: a name may look like a pattern
             return scan.select(pl.nth([names.index(name) for name in columns])).collect()
+
+    def digests(self) -> dict[str, str]:
+        """Of each column's stored bytes, which do not depend on the order of the columns."""
+        digests = {name: hashlib.sha256() for name in self.schema}
+        for chunk in self._chunks(digests):
+            for piece in self._file.pieces(chunk.start, chunk.stop):
+                digests[chunk.column].update(piece)
+        return {name: digest.hexdigest() for name, digest in digests.items()}
 
     def batches(self) -> Iterator[pl.LazyFrame]:
         """All rows in order, in at least one batch. Collect each before asking for the next."""

@@ -10,6 +10,7 @@ from pathlib import Path
 import psutil
 
 from workers.activity import EXPRESS_SECONDS, Activity, read_activity
+from workers.folders import restore_folder
 from workers.logs import log
 from workers.settings import Settings
 from workers.store import Store
@@ -29,10 +30,14 @@ class Warden:
 
     def inspect(self, *, stopping: bool = False) -> None:
         """Notice dead processes, and kill those past a limit or slow to leave a cancelled job."""
-        paths = list(self._folder.glob("*.json"))
-        self.activities = [
-            activity for path in paths if (activity := self._inspect(path, stopping))
-        ]
+        # If the folder was removed, what each process last declared still holds.
+        last = {self._folder / f"{activity.pid}.json": activity for activity in self.activities}
+        paths = set(last)
+        with contextlib.suppress(OSError):
+            restore_folder(self._folder)
+            paths.update(self._folder.glob("*.json"))
+        inspected = (self._inspect(path, last.get(path), stopping) for path in paths)
+        self.activities = [activity for activity in inspected if activity]
 
     def settle(self) -> None:
         """Record verdicts, and renew the leases of live runs. Raises while Redis is down."""
@@ -47,12 +52,14 @@ class Warden:
             and not (runs.is_current if activity.helper else runs.renew)(activity.run)
         }
 
-    def _inspect(self, path: Path, stopping: bool) -> Activity | None:
-        activity = read_activity(path)
+    def _inspect(self, path: Path, last: Activity | None, stopping: bool) -> Activity | None:
+        activity = read_activity(path, last)
+        if activity is None:
+            return None
         memory = resident_bytes(activity.pid)
         if memory is None:
-            activity = read_activity(path)
-            path.unlink()
+            activity = read_activity(path, None) or activity
+            path.unlink(missing_ok=True)
             if (run := activity.run) and not activity.helper:
                 log("process_died", logging.WARNING, job_id=run.job_id)
                 runs = self._store.runs
@@ -61,12 +68,12 @@ class Warden:
                 )
             return None
         verdict = self._judge(activity, memory)
-        if verdict is None or read_activity(path) != activity:
+        if verdict is None or read_activity(path, activity) != activity:
             return activity
         with contextlib.suppress(psutil.Error):
             process = psutil.Process(activity.pid)
             process.kill()
-        path.unlink()
+        path.unlink(missing_ok=True)
         if not activity.helper:
             self._verdicts.append(verdict)
         return None

@@ -1,4 +1,4 @@
-"""`bidlens worker`: two Celery nodes, their warden, and the sweep that recovers lost jobs.
+"""`bidlens worker`: two Celery nodes, their warden, the sweep, and the sender of webhooks.
 
 One node runs jobs of any length. The other has a single process that gives each job a short try
 when the first is busy, so that short jobs do not wait behind long ones.
@@ -16,11 +16,15 @@ import redis
 
 from workers.activity import FOLDER_VARIABLE, LANE_VARIABLE
 from workers.broker import Dispatcher
+from workers.compaction import Compactor
 from workers.logs import log
 from workers.settings import Settings
 from workers.store import Store
+from workers.store.errors import translated
+from workers.store.privileges import check_privileges
 from workers.supervisor import ONE_THREAD, Part, python_module, stop_signal
 from workers.warden import Warden
+from workers.webhooks import Courier
 
 _INSPECT_SECONDS = 0.1
 _SETTLE_SECONDS = 0.25
@@ -29,21 +33,35 @@ _STEADY_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": 
 
 
 def run_worker(settings: Settings, processes: int) -> None:
-    """Work until asked to stop. Jobs that outlast the shutdown time go back to the queue."""
-    stop = stop_signal()
+    """Work until asked to stop. Jobs that outlast the shutdown time go back to the queue.
+
+    Raises OSError if the worker cannot go on.
+    """
+    stop, store = stop_signal(), Store(settings)
+    checked = check_privileges(store.connection)
     with tempfile.TemporaryDirectory(prefix="bidlens-") as folder:
         env = ONE_THREAD | _STEADY_HEAP | {FOLDER_VARIABLE: folder, "C_FORCE_ROOT": "1"}
         nodes = [
-            Part(lane, python_module("workers.node", str(size)), env | {LANE_VARIABLE: lane})
+            Part(
+                lane,
+                python_module("workers.node", str(size)),
+                env | {LANE_VARIABLE: lane},
+                relayed=True,
+            )
             for lane, size in (("main", processes), ("express", 1))
         ]
-        store = Store(settings)
         warden = Warden(store, settings, Path(folder))
-        clerk = _Clerk(store, settings, warden, stop)
+        clerk, courier = (
+            _Clerk(store, settings, warden, stop, checked),
+            Courier(store, settings, stop),
+        )
         clerk.start()
+        courier.start()
         log("worker_started", processes=processes)
         try:
-            while not stop.is_set() and clerk.is_alive():
+            while not stop.is_set():
+                if not (clerk.is_alive() and (courier.is_alive() or stop.is_set())):
+                    raise clerk.refusal or OSError("The worker has a fault, which its log names.")
                 for node in nodes:
                     node.tend()
                 warden.inspect()
@@ -52,6 +70,7 @@ def run_worker(settings: Settings, processes: int) -> None:
             stop.set()
             _drain(nodes, warden, settings.shutdown_seconds)
             clerk.finish()
+            courier.join(1)
             log("worker_stopped")
 
 
@@ -76,26 +95,32 @@ class _Clerk(threading.Thread):
     """All of the worker's own talk with Redis, kept off the thread that enforces limits."""
 
     def __init__(
-        self, store: Store, settings: Settings, warden: Warden, stop: threading.Event
+        self, store: Store, settings: Settings, warden: Warden, stop: threading.Event, checked: bool
     ) -> None:
         super().__init__(daemon=True)
         self._store, self._warden, self._stopping = store, warden, stop
-        self._dispatcher = Dispatcher(store, settings)
+        self._dispatcher = Dispatcher(settings)
+        self._compactor = Compactor(store) if settings.compact_store else None
+        self._checked = checked
+        self.refusal: PermissionError | None = None
         self._worker = secrets.token_hex(8)
         self._done = threading.Event()
 
     def run(self) -> None:
-        reachable = True
+        trouble = None
         while not self._done.wait(_SETTLE_SECONDS):
             try:
+                self._checked = self._checked or check_privileges(self._store.connection)
                 self._warden.settle()
                 self._sweep()
-            except redis.RedisError:
-                if reachable:
-                    log("store_unreachable", logging.WARNING)
-                reachable = False
+            except PermissionError as refusal:
+                self.refusal = refusal
+                return
+            except redis.RedisError as error:
+                if trouble != (trouble := translated(error).code):
+                    log("store_unreachable", logging.WARNING, code=trouble)
             else:
-                reachable = True
+                trouble = None
 
     def finish(self) -> None:
         self._done.set()
@@ -108,5 +133,8 @@ class _Clerk(threading.Thread):
     def _sweep(self) -> None:
         ready = sum(not activity.express for activity in self._warden.activities)
         self._store.fleet.announce(self._worker, 0 if self._stopping.is_set() else ready)
-        for job_id, queue in self._store.runs.sweep():
-            self._dispatcher.send(job_id, queue)
+        for queue in self._store.runs.sweep():
+            if not self._dispatcher.wake(queue):
+                break
+        if self._compactor:
+            self._compactor.tend()

@@ -13,6 +13,7 @@ from workers.settings import Settings
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65_535, help="The port to listen on.")]
+DataDir = Annotated[Path, typer.Option(help="Where the embedded store keeps its files.")]
 Workers = Annotated[
     int | None,
     typer.Option(
@@ -24,9 +25,7 @@ Workers = Annotated[
 def serve(
     host: Host = "127.0.0.1",
     port: Port = 8000,
-    data_dir: Annotated[
-        Path, typer.Option(help="Where the embedded store keeps its files.")
-    ] = Path("bidlens-data"),
+    data_dir: DataDir = Path("bidlens-data"),
     workers: Workers = None,
     example: Annotated[
         bool, typer.Option("--example", help="Also run the timber example and print its findings.")
@@ -38,7 +37,8 @@ def serve(
     os.environ.setdefault("BIDLENS_LOG_LEVEL", "warning")
     settings = _settings()
 
-    def when_ready(url: str) -> None:
+    def when_ready(address: str) -> None:
+        url = address + settings.root_path
         say(f"bidlens is ready at {url} (Ctrl-C stops it). The API reference is at /docs.")
         if example:
             _run_example(url, settings)
@@ -70,18 +70,29 @@ def worker(workers: Workers = None) -> None:
     """Run a worker alone, with the Redis at BIDLENS_REDIS_URL."""
     from workers.worker import run_worker
 
-    run_worker(_settings(), _processes(workers))
+    try:
+        run_worker(_settings(), _processes(workers))
+    except OSError as error:
+        fail(error)
+
+
+def copy_store(data_dir: DataDir = Path("bidlens-data")) -> None:
+    """Copy the embedded store into the Redis at BIDLENS_REDIS_URL. Stop `serve` first."""
+    from bidlens import copying
+
+    try:
+        copied = copying.copy_store(_settings(), data_dir)
+    except OSError as error:
+        fail(error)
+    say(f"Copied {copied['dataset']:,} datasets and {copied['job']:,} jobs from {data_dir}.")
 
 
 def _settings() -> Settings:
     try:
         settings = Settings()
     except ValidationError as error:
-        fail(
-            " ".join(
-                f"BIDLENS_{str(item['loc'][0]).upper()}: {item['msg']}." for item in error.errors()
-            )
-        )
+        faults = [(str(item["loc"][0]).upper(), item["msg"]) for item in error.errors()]
+        fail(" ".join(f"BIDLENS_{n}: {why.removeprefix('Value error, ')}." for n, why in faults))
     configure_logs(settings.log_level)
     return settings
 

@@ -207,3 +207,27 @@ def describe(fields: Mapping[str, Any]) -> Description:
         return Description.model_validate(fields)
     except ValidationError as error:
         raise explain(error, noun="field", known=Description.model_fields) from None
+
+
+def without_filled_defaults(*places: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The fields of a query string and a body, less the defaults that a generated client added.
+
+    Such a client sends every default in both places, and they must not contradict the one value
+    that its user chose. It is told by that habit; any other request is left as it is.
+    """
+    generated = all({"mechanism", "side", "layout"} <= place.keys() for place in places)
+    defaults = Description().model_dump(exclude_none=True) if generated else {}
+    chosen = {
+        name
+        for place in places
+        for name in defaults.keys() & place
+        if place[name] != defaults[name]
+    }
+    return [
+        {
+            name: value
+            for name, value in place.items()
+            if name not in chosen or value != defaults[name]
+        }
+        for place in places
+    ]

@@ -18,6 +18,7 @@ from estimation.suggestions import as_fields
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SHORT_TABLE = 25
+_KEY = '-H "Authorization: Bearer $BIDLENS_API_KEY"'  # a service without keys ignores it
 _ABBREVIATIONS = {"ci": "CI", "se": "SE", "cdf": "CDF", "n": "number of"}
 
 _templates = Environment(
@@ -76,6 +77,6 @@ def _request(result: ResultHead, description: Description) -> str:
     fields |= {role: "" for role in ("bidder", "n_bidders", "reserve") if role not in fields}
     job = {"method": result.method, "dataset_id": "ID", "options": result.provenance.options}
     return (
-        f'curl --data-binary @bids.csv "$BIDLENS_URL/v1/datasets?{urlencode(fields)}"\n'
-        f'curl "$BIDLENS_URL/v1/jobs" -d {shlex.quote(json.dumps(job))}'
+        f'curl {_KEY} --data-binary @bids.csv "$BIDLENS_URL/v1/datasets?{urlencode(fields)}"\n'
+        f'curl {_KEY} "$BIDLENS_URL/v1/jobs" -d {shlex.quote(json.dumps(job))}'
     )

@@ -10,8 +10,9 @@ from estimation.data.as_read import bids_as_read
 from estimation.data.dataset import DatasetFacts
 from estimation.data.description import describe
 from service.bodies import received
-from service.context import Cursor, IdempotencyKey, Limit, Owner, Service
+from service.context import Cursor, IdempotencyKey, Limit, Owner, Service, only_parameters
 from service.downloads import documented_table, download
+from service.idempotency import idempotency
 from service.openapi import dataset_upload
 from service.problems import documented
 from service.schemas import DatasetInfo, DatasetPage
@@ -41,14 +42,15 @@ async def create_dataset(
         parsed = await parts.parsers.parse("dataset", body)
         record = await parts.heavy(
             lambda: parts.store.datasets.add(
-                owner, parsed.facts, parsed.table, body.idempotency(idempotency_key)
-            )
+                owner, parsed.facts, parsed.table, idempotency(idempotency_key, body, parsed)
+            ),
+            owner,
         )
-    response.headers["Location"] = f"/v1/datasets/{record.id}"
+    response.headers["Location"] = f"{parts.settings.root_path}/v1/datasets/{record.id}"
     return dataset_info(record)
 
 
-@router.get("")
+@router.get("", dependencies=[only_parameters("limit", "cursor")])
 def list_datasets(
     parts: Service, owner: Owner, limit: Limit = 50, cursor: Cursor = None
 ) -> DatasetPage:

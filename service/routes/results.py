@@ -28,7 +28,7 @@ router = APIRouter(
 def get_result(job_id: str, parts: Service, owner: Owner) -> ResultInfo:
     """The findings. The answer is 409 until the job has succeeded."""
     job = parts.store.jobs.get(job_id, owner)
-    return result_info(job, parts.store.jobs.result(job))
+    return result_info(job, parts.store.jobs.result(job), parts.settings.root_path)
 
 
 @router.get(
@@ -58,7 +58,7 @@ async def get_report(job_id: str, parts: Service, owner: Owner) -> HTMLResponse:
 
     def render() -> str:
         job = parts.store.jobs.get(job_id, owner)
-        result = result_info(job, parts.store.jobs.result(job))
+        result = result_info(job, parts.store.jobs.result(job), parts.settings.root_path)
         return render_report(
             result,
             {name: table.rows for name, table in result.tables.items()},

@@ -5,7 +5,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from estimation.catalog import METHODS
 from estimation.method import VERSION
-from service.context import Service
+from service.context import Service, only_parameters
 from service.problems import documented
 from service.schemas import Health, MethodInfo
 from service.views import method_info
@@ -14,7 +14,7 @@ from workers.store.errors import UnavailableError
 router = APIRouter(tags=["service"])
 
 
-@router.get("/v1/methods")
+@router.get("/v1/methods", responses=documented(422), dependencies=[only_parameters()])
 def list_methods() -> list[MethodInfo]:
     """Every method, with its assumptions and the JSON Schema of its options."""
     return [method_info(method) for method in METHODS.values()]
@@ -28,11 +28,16 @@ async def health(parts: Service) -> Health:
 
 @router.get("/readyz", responses=documented(503))
 def readiness(parts: Service) -> Health:
-    """Redis answers and has room, and a worker is up."""
-    parts.store.connection.require_room()
-    if not parts.store.fleet.processes():
+    """Redis answers and a worker is up. A full store is ready, since deleting is what cures it."""
+    full = parts.store.room.shortage()
+    if not (full or parts.store.fleet.processes()):
         raise UnavailableError("no_worker", "No worker is up. Start one with `bidlens worker`.")
-    return Health(status="ready", version=VERSION, needs_key=bool(parts.settings.api_keys))
+    return Health(
+        status="ready",
+        version=VERSION,
+        needs_key=bool(parts.settings.api_keys),
+        full=full.code if full else None,
+    )
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})

@@ -28,6 +28,7 @@ def test_only_the_api_is_published_on_loopback_with_a_key_and_not_as_root():
     assert re.findall(r"(?m)^USER (.+)", DOCKERFILE) == ["bidlens"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not on the PATH")
 def test_the_services_work_together_and_the_volume_keeps_results(tmp_path):
     api_port = str(free_port())

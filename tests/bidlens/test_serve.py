@@ -1,5 +1,7 @@
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -40,14 +42,22 @@ def test_parts_are_restarted_results_last_and_nothing_is_left_behind(tmp_path):
             part.kill()
         eventually(lambda: not any(map(alive, family[1:])))
         assert numbers(client.estimate(BIDS, "independent_values", replications=20)) == expected
+        assert numbers(client.wait(result.job_id)) == expected
+
+        [store], env = server.find("valkey"), server.find("bidlens api")[0].environ()
+        for folder in (
+            env["TMPDIR"],
+            Path(env["BIDLENS_REDIS_URL"].removeprefix("unix://")).parent,
+        ):
+            shutil.rmtree(folder, ignore_errors=True)
+        eventually(lambda: not alive(store))
+        assert numbers(client.estimate(BIDS, "independent_values", replications=20)) == expected
         family = server.family()
     assert server.process.returncode == 0
     eventually(lambda: not any(map(alive, family)), 10)
 
-    with serving(tmp_path) as server, Client(server.url) as client:
-        assert numbers(client.wait(result.job_id)) == expected
 
-
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells children of a parent's death")
 def test_with_an_outside_redis_there_is_no_embedded_one_and_kill_9_leaves_nothing(tmp_path):
     with redis_server(tmp_path) as redis, serving(tmp_path, redis_url=redis.url) as server:

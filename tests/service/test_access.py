@@ -1,3 +1,6 @@
+import hashlib
+import re
+
 import httpx
 import pytest
 
@@ -7,16 +10,23 @@ from tests.processes import Stack
 from workers.settings import Settings
 
 CSV = first_price_auctions(50, 3, rng=0).write_csv()
+OLD_OWNER = f"own_{hashlib.sha256(b'old').hexdigest()[:32]}"
+ROOT = "/tools/bidlens"
 
 
 @pytest.fixture(scope="module")
 def caller(tmp_path_factory):
-    """Clients of an API with keys and small limits. It has no worker, so jobs stay queued."""
+    """Clients of an API with keys and small limits. It has no worker, so jobs stay queued.
+
+    It is served under a proxy's path, which the proxy has stripped from these requests.
+    """
     limits = {"max_queued_jobs": 2, "max_stored_bytes": 30_000, "max_upload_bytes": 100_000}
     with Stack(
         tmp_path_factory.mktemp("keys"),
         workers=0,
-        api_keys="ann, bob,cy",
+        api_keys="ann, bob,cy,old,new=,newer",
+        key_owners=f"new=={OLD_OWNER}, newer={OLD_OWNER}",
+        root_path="/tools/bidlens/",
         retention_days=2,
         **limits,
     ) as stack:
@@ -32,7 +42,9 @@ def submit(http, dataset):
     return http.post("/v1/jobs", json={"method": "independent_values", "dataset_id": dataset["id"]})
 
 
-@pytest.mark.parametrize("route", ["/v1/jobs", "/v1/methods", "/metrics", "/%76%31/datasets"])
+@pytest.mark.parametrize(
+    "route", ["/v1/jobs", "/v1/methods", "/metrics", "/%76%31/datasets", f"{ROOT}/v1/jobs"]
+)
 def test_a_wrong_key_is_turned_away(caller, route):
     reply = caller("an").get(route)
     assert (reply.status_code, reply.headers["WWW-Authenticate"]) == (401, "Bearer")
@@ -61,6 +73,32 @@ def test_each_key_sees_only_its_own_records(caller):
     assert bob.get("/v1/jobs").json()["items"] == bob.get("/v1/datasets").json()["items"] == []
     assert ann.get("/v1/jobs").json()["items"] == [job]
     assert dataset["expires_at"] > dataset["created_at"]
+
+
+def test_a_new_key_gets_the_records_of_the_one_that_it_replaces(caller):
+    dataset = caller("old").post("/v1/datasets", content=CSV).json()
+    account = caller("old").get("/v1/account").json()
+    assert account["owner"] == OLD_OWNER
+    for key in ("new=", "newer"):
+        assert caller(key).get("/v1/datasets").json()["items"] == [dataset]
+        assert caller(key).get("/v1/account").json() == account
+    assert caller("bob").get("/v1/account").json()["webhook_secret"] != account["webhook_secret"]
+    assert caller(OLD_OWNER).get("/v1/account").status_code == 401
+
+
+@pytest.mark.parametrize("sent", ["", ROOT], ids=["stripped", "passed on"])
+def test_under_a_proxys_path_every_link_has_it(caller, sent):
+    http = caller("old")
+    upload = http.post(f"{sent}/v1/datasets", content=CSV)
+    reply = submit(http, upload.json())
+    page = re.findall(r'(?:src|href)="([^":]+)"', http.get(f"{sent}/").text)
+    links = re.findall(r'(?:src|href)="([^"]+)"', http.get(f"{sent}/docs").text)
+    links += [upload.headers["Location"], reply.headers["Location"], reply.json()["links"]["self"]]
+    for link in [*links, *(f"{ROOT}/{relative}" for relative in page)]:
+        assert link.startswith(f"{ROOT}/")
+        assert http.get(sent + link.removeprefix(ROOT)).is_success, link
+    assert http.get(f"{sent}/openapi.json").json()["servers"] == [{"url": ROOT}]
+    assert http.put(f"{sent}/v1/jobs").headers["Allow"] == "GET, HEAD, POST"
 
 
 def test_limits_on_jobs_and_bytes_answer_429(caller):

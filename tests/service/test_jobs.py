@@ -127,7 +127,7 @@ def test_logs_tie_a_job_to_its_request_and_hold_no_data(http, service, request_b
     job = http.post(
         "/v1/jobs", json=request_body, headers=WAIT | {"X-Request-ID": "trace-1"}
     ).json()
-    http.post("/v1/datasets?sheet=secret", content="auction,bid\n1,secret\n")
+    http.post("/v1/datasets?sheet=private", content="auction,bid\n1,private\n")
     http.get("/v1/jobs/forged%0Aline")
     lines = service.log.read_text().splitlines()
     events = [json.loads(line) for line in lines if line.startswith("{")]
@@ -137,7 +137,7 @@ def test_logs_tie_a_job_to_its_request_and_hold_no_data(http, service, request_b
         if (e.get("request_id"), e.get("job_id")) == ("trace-1", job["id"])
     }
     assert traced == {"job_accepted", "job_started"}
-    assert [line for line in lines if "secret" in line or "forged" in line] == []
+    assert [line for line in lines if "private" in line or "forged" in line] == []
 
 
 def test_metrics_count_jobs_and_name_routes_without_ids(http, job):

@@ -60,8 +60,8 @@ def test_from_upload_to_report_by_keyboard_on_a_phone_with_a_key(browser, downlo
         **{MARKUP: pl.format(MARKUP + "{}", pl.col("auction") % 2)},
     )
     bids.write_csv(tmp_path / "bids.csv")
-    with serving(tmp_path, api_keys="sesame") as server:
-        browser.get(server.url)
+    with serving(tmp_path, api_keys="sesame", root_path="/bidlens") as server:
+        browser.get(f"{server.url}/bidlens")
         shown(browser, "#key").send_keys("sesame", Keys.ENTER)
         shown(browser, "#file").send_keys(str(tmp_path / "bids.csv"))
 
@@ -77,6 +77,7 @@ def test_from_upload_to_report_by_keyboard_on_a_phone_with_a_key(browser, downlo
         curl = browser.find_element(By.ID, "curl").get_property("textContent")
         assert "$BIDLENS_API_KEY" in curl
         assert "sesame" not in curl
+        assert curl.count(f"{server.url}/bidlens/v1/") == 3
         browser.find_element(By.XPATH, "//button[.='values.csv']").send_keys(Keys.ENTER)
         eventually((downloads / "values.csv").exists)
         assert set(pl.read_csv(downloads / "values.csv")["auction"]) == set(bids["lot"])

@@ -4,6 +4,7 @@ Each `released/store-N.tar.gz` is the data folder of `bidlens serve` in format N
 that it gave. `python -m tests.workers.test_saved_store` saves one for a new format.
 """
 
+import contextlib
 import hashlib
 import json
 import tarfile
@@ -16,7 +17,8 @@ import pytest
 
 from bidlens import Client
 from estimation.simulation import english_auctions, first_price_auctions
-from tests.processes import serving
+from tests.processes import bidlens, eventually, redis_server, serving
+from tests.receiver import Receiver
 from tests.workloads import ENDLESS, LONG_METHOD
 from workers.store.records import FORMAT
 
@@ -24,8 +26,8 @@ RELEASED = Path(__file__).parents[1] / "released"
 KEY = "saved"
 
 
-def caller(server):
-    headers = {"Authorization": f"Bearer {KEY}"}
+def caller(server, key=KEY):
+    headers = {"Authorization": f"Bearer {key}"}
     return httpx.Client(base_url=server.url, headers=headers, timeout=60, trust_env=False)
 
 
@@ -46,12 +48,31 @@ def digest(rows):
     return hashlib.sha256(json.dumps(rows).encode()).hexdigest()
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_a_released_store_opens_whole(version, tmp_path):
+@pytest.mark.parametrize(
+    ("version", "moved"),
+    [
+        (1, False),
+        pytest.param(1, True, marks=pytest.mark.slow),
+        *(pytest.param(later, False, marks=pytest.mark.slow) for later in range(2, FORMAT + 1)),
+    ],
+)
+def test_a_released_store_opens_whole(version, moved, tmp_path):
+    """One that is `moved` goes to an outside Redis, and its records to a new key."""
     with tarfile.open(RELEASED / f"store-{version}.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
     saved = json.loads((tmp_path / "replies.json").read_text())
-    with serving(tmp_path, api_keys=KEY, lease_seconds=1) as server, caller(server) as http:
+    with contextlib.ExitStack() as stack:
+        key, settings = KEY, {}
+        if moved:
+            url = stack.enter_context(redis_server(tmp_path)).url
+            for status, words in ((0, "Copied 3 datasets and 5 jobs"), (1, "records or workers")):
+                copy = bidlens(tmp_path, "copy-store", "--data-dir=data", redis_url=url)
+                assert copy.process.wait(90) == status
+                assert words in copy.log.read_text()
+            owner = f"own_{hashlib.sha256(KEY.encode()).hexdigest()[:32]}"
+            key, settings = "new", {"redis_url": url, "key_owners": f"new={owner}"}
+        server = stack.enter_context(serving(tmp_path, api_keys=key, lease_seconds=1, **settings))
+        http = stack.enter_context(caller(server, key))
         for url, reply in saved["replies"].items():
             assert contains(http.get(url).json(), reply), url
             if url.endswith("/result"):
@@ -59,7 +80,7 @@ def test_a_released_store_opens_whole(version, tmp_path):
         for url, expected in saved["tables"].items():
             assert digest(http.get(url).json()) == expected, url
 
-        client = Client(server.url, api_key=KEY)
+        client = Client(server.url, api_key=key)
         assert client.wait(saved["unfinished"]).sample.bids == 300
         for dataset in http.get("/v1/datasets").json()["items"]:
             job = client.submit(dataset["id"], "study", replications=0)
@@ -68,7 +89,11 @@ def test_a_released_store_opens_whole(version, tmp_path):
 
 
 def save(folder):
-    with serving(folder, api_keys=KEY) as server, caller(server) as http:
+    with (
+        serving(folder, api_keys=KEY, webhook_hosts="127.0.0.1") as server,
+        caller(server) as http,
+        Receiver(lambda *_: 410) as receiver,
+    ):
         client = Client(server.url, api_key=KEY)
         sealed = first_price_auctions(60, [2, 3], rng=0).with_columns(
             size=pl.col("auction") % 3 + 1, note=pl.lit("é=1")
@@ -83,9 +108,10 @@ def save(folder):
         jobs = [
             client.submit(sealed, "independent_values", covariates=["log(size)"], replications=20),
             client.submit(english, "english_bounds", increment=0.01, replications=20),
-            client.submit(flat, "independent_values"),
+            client.submit(flat, "independent_values", labels={"é": "=1"}, webhook=receiver.url),
             client.cancel(client.submit(sealed, LONG_METHOD, replications=ENDLESS)["id"]),
         ]
+        eventually(lambda: client.job(jobs[2]["id"])["webhook_delivery"]["status"] == "failed")
         jobs = [client.job(job["id"], wait=60) for job in jobs]
         assert [job["status"] for job in jobs] == ["succeeded", "succeeded", "failed", "cancelled"]
         urls = [

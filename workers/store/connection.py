@@ -6,11 +6,8 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, TypeVar
 
-import redis
-from redis.backoff import NoBackoff
-from redis.retry import Retry
-
 from workers.settings import Settings
+from workers.store import pools
 from workers.store.errors import (
     ConflictError,
     KeyReusedError,
@@ -24,17 +21,14 @@ RecordT = TypeVar("RecordT", bound=Record)
 
 MAIN, EXPRESS, HELP = "bidlens.main", "bidlens.express", "bidlens.help"
 FINISHED_CHANNEL = "bidlens:finished"
-CLIENT_OPTIONS: dict[str, Any] = {
-    "socket_timeout": 10,
-    "socket_connect_timeout": 2,
-    "max_connections": 2_000,
-    "protocol": 2,
-}
-_FULL_SHARE = 0.9
 
 
 def key(*parts: object) -> str:
     return ":".join(["bidlens", *map(str, parts)])
+
+
+def messages_key(queue: str) -> str:
+    return key("celery", queue)
 
 
 def new_id(kind: str) -> str:
@@ -42,24 +36,22 @@ def new_id(kind: str) -> str:
 
 
 @cache
-def _source() -> str:
-    """All the Lua, ending in a call of the function that the first argument names.
-
-    The flag lets jobs be finished, cancelled and deleted while Redis is full.
-    """
+def _source(flag: str) -> str:
+    """All the Lua, ending in a call of the function that the first argument names."""
     folder = files(__package__) / "lua"
-    parts = [(folder / f"{name}.lua").read_text() for name in ("shared", "records", "runs")]
+    names = ("shared", "queues", "records", "runs", "webhooks")
+    parts = [(folder / f"{name}.lua").read_text() for name in names]
     call = "return commands[ARGV[1]](cjson.decode(ARGV[2]))"
-    return "\n".join(["#!lua flags=allow-oom", *parts, call])
+    return "\n".join([f"#!lua flags={flag}", *parts, call])
 
 
 class Connection:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        # One immediate retry replaces a connection that a restart of Redis has closed.
-        retry = Retry(NoBackoff(), 1, (redis.ConnectionError,))
-        self.redis: Any = redis.Redis.from_url(settings.store_url, retry=retry, **CLIENT_OPTIONS)
-        self._script = self.redis.register_script(_source())
+        self.redis = pools.client(settings.address)
+        # The flags let jobs end and be deleted while Redis is full, and be read while its disk is.
+        self._script = self.redis.register_script(_source("allow-oom"))
+        self._reading = self.redis.register_script(_source("no-writes"))
 
     def call(self, command: str, **arguments: Any) -> Any:
         """Run one function of the Lua scripts."""
@@ -71,6 +63,10 @@ class Connection:
         reply = self._script(args=[command, json.dumps(common | arguments)])
         return reply.decode() if isinstance(reply, bytes) else reply
 
+    def read(self, command: str, **arguments: Any) -> Any:
+        """Run a function that writes nothing."""
+        return self._reading(args=[command, json.dumps(arguments)])
+
     def create(self, kind: str, owner: str, once: Idempotency, **arguments: Any) -> str:
         """The id of the new record, or of the one that this idempotency key made before."""
         reply: str = self.call(
@@ -78,6 +74,7 @@ class Connection:
             owner=owner,
             once=once.key,
             fingerprint=once.fingerprint,
+            meaning=once.meaning,
             max_bytes=self.settings.max_stored_bytes,
             max_jobs=self.settings.max_queued_jobs,
             **arguments,
@@ -90,7 +87,12 @@ class Connection:
         if not once.key:
             return None
         reply: str | None = self.call(
-            "earlier", kind=kind, owner=owner, once=once.key, fingerprint=once.fingerprint
+            "earlier",
+            kind=kind,
+            owner=owner,
+            once=once.key,
+            fingerprint=once.fingerprint,
+            meaning=once.meaning,
         )
         self._raise_refusal(reply)
         return reply
@@ -106,25 +108,17 @@ class Connection:
         index = self.redis.zrevrangebyscore(
             key(f"{kind}s", owner), newest, "-inf", start=0, num=limit + 1, withscores=True
         )
+        return self.listed(model, kind, index, limit)
+
+    def listed(
+        self, model: type[RecordT], kind: str, index: list[Any], limit: int
+    ) -> tuple[list[RecordT], int | None]:
+        """The page of the first ids in `index`, where each stands with its serial number."""
         pipeline = self.redis.pipeline(transaction=False)
         for record_id, _ in index[:limit]:
             pipeline.hgetall(key(kind, record_id.decode()))
         records = [model.from_hash(fields) for fields in pipeline.execute() if fields]
         return records, int(index[limit - 1][1]) if len(index) > limit else None
-
-    def require_room(self, size: int = 0) -> None:
-        """Refuse new records early, so that accepted jobs have room to finish."""
-        memory = self.redis.info("memory")
-        if not memory.get("maxmemory"):
-            return
-        if memory["maxmemory_policy"] != "noeviction":
-            raise UnavailableError(
-                "store_evicts",
-                "Redis is set to evict keys when full, which would lose records. The operator "
-                "must set maxmemory-policy to noeviction.",
-            )
-        if memory["used_memory"] + size > _FULL_SHARE * memory["maxmemory"]:
-            raise store_full()
 
     def _raise_refusal(self, reply: str | None) -> None:
         if reply == "key_reused":
@@ -149,16 +143,3 @@ class Connection:
                 f"This key would pass its limit of {self.settings.max_stored_bytes:,} stored "
                 "bytes. Delete datasets or jobs that you no longer need.",
             )
-
-
-def means_full(error: Exception) -> bool:
-    """Whether this is Redis's refusal for want of memory, or an error that quotes it."""
-    return isinstance(error, redis.OutOfMemoryError) or "OOM command not allowed" in str(error)
-
-
-def store_full() -> UnavailableError:
-    return UnavailableError(
-        "store_full",
-        "Redis is full; nothing stored was lost. Delete datasets or jobs, or have the operator "
-        "raise its maxmemory, then try again.",
-    )

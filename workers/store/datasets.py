@@ -4,16 +4,17 @@ from workers.store import files
 from workers.store.connection import Connection, new_id
 from workers.store.errors import ConflictError, NotFoundError
 from workers.store.records import DatasetRecord, Idempotency
+from workers.store.room import Room
 
 
 class DatasetStore:
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: Connection, room: Room) -> None:
+        self._connection, self._room = connection, room
 
-    def add(self, owner: str, facts: str, table: bytes, once: Idempotency) -> DatasetRecord:
+    def add(self, owner: str, facts: str, table: files.File, once: Idempotency) -> DatasetRecord:
         dataset_id = self._connection.earlier("dataset", owner, once)
         if dataset_id is None:
-            self._connection.require_room(len(table))
+            self._room.require(table.size)
             staged = files.stage(self._connection, {"table": table})
             dataset_id = self._connection.create(
                 "dataset", owner, once, id=new_id("ds"), facts=facts, **staged

@@ -1,13 +1,15 @@
 """Named files in one Redis hash, in pieces small enough not to stall other clients."""
 
 import io
+import math
 import secrets
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from workers.store.connection import Connection, key
 from workers.store.errors import NotFoundError
-from workers.store.records import FORMAT, check_format
+from workers.store.records import FILES_FORMAT, check_format
 
 _PIECE = 2**21
 _STAGED_SECONDS = 3_600
@@ -24,6 +26,15 @@ class File:
     def of(cls, content: bytes) -> "File":
         return cls(len(content), lambda number: content[number * _PIECE : (number + 1) * _PIECE])
 
+    @classmethod
+    def at(cls, path: Path) -> "File":
+        def piece(number: int) -> bytes:
+            with path.open("rb") as file:
+                file.seek(number * _PIECE)
+                return file.read(_PIECE)
+
+        return cls(path.stat().st_size, piece)
+
     def pieces(self, start: int, stop: int) -> Iterator[bytes]:
         for first in range(start - start % _PIECE, stop, _PIECE):
             yield self.piece(first // _PIECE)[max(start - first, 0) : stop - first]
@@ -34,10 +45,10 @@ class File:
         return whole.getvalue()
 
 
-def stage(connection: Connection, contents: Mapping[str, bytes]) -> dict[str, object]:
+def stage(connection: Connection, contents: Mapping[str, File]) -> dict[str, object]:
     """Write files under a key that expires unless a script adopts it; returns its arguments."""
     staged = key("staged", secrets.token_hex(12))
-    batch: dict[str, bytes | int] = {"format": FORMAT}
+    batch: dict[str, bytes | int] = {"format": FILES_FORMAT}
     fields = size = 0
 
     def flush() -> None:
@@ -50,17 +61,20 @@ def stage(connection: Connection, contents: Mapping[str, bytes]) -> dict[str, ob
 
     try:
         for name, content in contents.items():
-            starts = range(0, len(content), _PIECE)
-            for number, start in enumerate(starts):
-                piece = batch[f"{name}:{number}"] = content[start : start + _PIECE]
+            for number, piece in enumerate(content.pieces(0, content.size)):
+                batch[f"{name}:{number}"] = piece
                 if (size := size + len(piece)) >= _PIECE:
                     flush()
-            batch[f"{name}:pieces"] = len(starts)
+            batch[f"{name}:pieces"] = math.ceil(content.size / _PIECE)
         flush()
     except Exception:
-        connection.redis.unlink(staged)
+        connection.call("discard", staged=staged)
         raise
-    return {"staged": staged, "fields": fields, "bytes": sum(map(len, contents.values()))}
+    return {
+        "staged": staged,
+        "fields": fields,
+        "bytes": sum(file.size for file in contents.values()),
+    }
 
 
 def find(connection: Connection, kind: str, record_id: str, name: str) -> File:

@@ -7,12 +7,17 @@ from typing import Any
 from workers.store import files
 from workers.store.connection import Connection, new_id
 from workers.store.errors import ConflictError, NotFoundError
-from workers.store.records import DatasetRecord, Idempotency, JobRecord
+from workers.store.records import DatasetRecord, Idempotency, JobFilter, JobRecord
+from workers.store.room import Room
+
+# Loading and selecting more than this takes much of a turn in the express lane, and cannot be cut
+# short, so other keys' small jobs would wait for it.
+_EXPRESS_BYTES, _EXPRESS_BIDS = 8 * 2**20, 100_000
 
 
 class JobStore:
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: Connection, room: Room) -> None:
+        self._connection, self._room = connection, room
 
     def earlier(self, owner: str, once: Idempotency) -> JobRecord | None:
         job_id = self._connection.earlier("job", owner, once)
@@ -26,9 +31,11 @@ class JobStore:
         *,
         once: Idempotency,
         request_id: str,
+        labels: Mapping[str, str] | None = None,
+        webhook: str | None = None,
     ) -> JobRecord:
         """Save a job. It is accepted from here on: if it is never sent, a sweep sends it."""
-        self._connection.require_room()
+        self._room.require()
         job_id = self._connection.create(
             "job",
             dataset.owner,
@@ -39,6 +46,9 @@ class JobStore:
             options=json.dumps(options),
             description=json.dumps(dataset.facts["description"]),
             request_id=request_id,
+            labels=json.dumps(labels or {}),
+            webhook=webhook or "",
+            large=dataset.bytes > _EXPRESS_BYTES or dataset.facts.get("bids", 0) > _EXPRESS_BIDS,
         )
         return self.get(job_id, dataset.owner)
 
@@ -46,9 +56,24 @@ class JobStore:
         return self._connection.get(JobRecord, "job", job_id, owner)
 
     def page(
-        self, owner: str, limit: int, cursor: int | None
+        self, owner: str, limit: int, cursor: int | None, wanted: JobFilter
     ) -> tuple[list[JobRecord], int | None]:
-        return self._connection.page(JobRecord, "job", owner, limit, cursor)
+        if not any(wanted):
+            return self._connection.page(JobRecord, "job", owner, limit, cursor)
+        filters = {name: dict.fromkeys(values, True) for name, values in wanted._asdict().items()}
+        index: list[Any] = []
+        while len(index) <= limit:
+            found, last = self._connection.read(
+                "find_jobs",
+                owner=owner,
+                newest="+inf" if cursor is None else f"({cursor}",
+                **filters | {"labels": wanted.labels},
+            )
+            index += found
+            if last is None:
+                break
+            cursor = int(last)
+        return self._connection.listed(JobRecord, "job", index, limit)
 
     def cancel(self, job_id: str, owner: str) -> JobRecord:
         """A job that has finished stays as it is."""

@@ -1,17 +1,20 @@
 """The stored records. A change to what they hold needs a new `FORMAT` and a migration."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, Literal, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Json
+from pydantic import BaseModel, ConfigDict, Field, Json
 
 from workers.store.errors import ConflictError, NotFoundError
 
-FORMAT = 1
+# Format 2 adds a job's labels and webhook, whose defaults suit a job of format 1, and queues by
+# owner, to which the sweep moves older jobs. Files are as they were, and keep their number.
+FORMAT, FILES_FORMAT = 2, 1
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+WebhookStatus = Literal["pending", "delivered", "failed"]
 
 
 def check_format(stored: bytes | None) -> None:
@@ -67,6 +70,11 @@ class JobRecord(Record):
     started_at: datetime | None = None
     finished_at: datetime | None = None
     error: Json[dict[str, str]] | None = None
+    labels: Json[dict[str, str]] = Field(default_factory=dict)
+    webhook: str | None = None
+    webhook_status: WebhookStatus | None = None
+    webhook_attempts: int = 0
+    webhook_error: str = ""
 
     @property
     def finished(self) -> bool:
@@ -81,10 +89,23 @@ class Run(NamedTuple):
 
 
 class Idempotency(NamedTuple):
-    """Digests of a client's key, and of the request that it came with."""
+    """Digests of a client's key, and of the request that it came with.
+
+    `fingerprint` is of the request's bytes, and `meaning` of what they say. A retry shares either.
+    """
 
     key: str = ""
     fingerprint: str = ""
+    meaning: str = ""
+
+
+class JobFilter(NamedTuple):
+    """A job must have one of each kind of value that is given, and all the labels."""
+
+    statuses: Sequence[str] = ()
+    methods: Sequence[str] = ()
+    datasets: Sequence[str] = ()
+    labels: Sequence[tuple[str, str]] = ()
 
 
 def failure(code: str, detail: str) -> str:

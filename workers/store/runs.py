@@ -4,24 +4,22 @@ from collections.abc import Mapping
 from typing import Literal
 
 from workers.store import files
-from workers.store.connection import Connection
+from workers.store.connection import EXPRESS, MAIN, Connection
 from workers.store.errors import UnavailableError
 from workers.store.records import Run, failure
+from workers.store.room import Room
 
 MOST_CRASHES = 3
 
 
 class RunStore:
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: Connection, room: Room) -> None:
+        self._connection, self._room = connection, room
 
-    def mark_sent(self, job_id: str) -> None:
-        self._connection.call("mark_sent", id=job_id)
-
-    def claim(self, job_id: str, queue: str) -> Run | None:
-        """None if the job is not waiting in this queue, as when a message comes twice."""
-        attempt = self._connection.call("claim", id=job_id, queue=queue)
-        return Run(job_id, attempt) if attempt else None
+    def claim(self, lane: str, token: str) -> Run | None:
+        """Start the job whose turn it is in this lane, if any waits. `token` names the call."""
+        claimed = self._connection.call("claim", lane=lane, token=token)
+        return Run(claimed[0].decode(), claimed[1]) if claimed else None
 
     def is_current(self, run: Run) -> bool:
         return bool(self._call("is_current", run))
@@ -35,7 +33,9 @@ class RunStore:
 
     def succeed(self, run: Run, result: bytes, tables: Mapping[str, bytes]) -> None:
         contents = {"result": result} | {f"table/{name}": table for name, table in tables.items()}
-        if self._call("succeed", run, **files.stage(self._connection, contents)) == "no_data":
+        self._room.require_for_result(sum(map(len, contents.values())))
+        staged = files.stage(self._connection, {n: files.File.of(c) for n, c in contents.items()})
+        if self._call("succeed", run, **staged) == "no_data":
             raise UnavailableError("store_unavailable", "Redis lost part of the result.")
 
     def fail(self, run: Run, code: str, detail: str) -> None:
@@ -49,12 +49,10 @@ class RunStore:
         """Queue the job again, or fail it if this has happened too often."""
         self._call("crash", run, most=MOST_CRASHES, error=_crashed(what))
 
-    def sweep(self) -> list[tuple[str, str]]:
-        """Expire old records and lapsed leases; returns the jobs to send, with their queues."""
-        flat = self._connection.call("sweep", most=MOST_CRASHES, error=_crashed("worker"))
-        return [
-            (job.decode(), queue.decode()) for job, queue in zip(flat[::2], flat[1::2], strict=True)
-        ]
+    def sweep(self) -> list[str]:
+        """Expire old records and lapsed leases; returns the queue of each missing message."""
+        main, express = self._connection.call("sweep", most=MOST_CRASHES, error=_crashed("worker"))
+        return [MAIN] * main + [EXPRESS] * express
 
     def _call(self, command: str, run: Run, **arguments: object) -> object:
         return self._connection.call(command, id=run.job_id, attempt=run.attempt, **arguments)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from estimation import limits
-from estimation.data.description import Description, Format, describe
+from estimation.data.description import Description, Format, describe, without_filled_defaults
 from estimation.data.files.binary import PROGRAMS, read_parquet, read_statistical
 from estimation.data.files.compression import Expansion
 from estimation.data.files.delimited import read_delimited
@@ -77,7 +77,9 @@ def read_parsed(parsed: Any, description: Description) -> tuple[RawTable, Descri
     """As `read_file`, for rows, columns, or an object with `data` beside the dataset's fields."""
     if isinstance(parsed, dict) and _is_envelope(parsed):
         inside = {name: value for name, value in parsed.items() if name != "data"}
-        outside = description.model_dump(exclude_unset=True)
+        outside, inside = without_filled_defaults(
+            description.model_dump(exclude_unset=True), inside
+        )
         description = describe(outside | inside)
         for name in outside.keys() & inside.keys():
             if getattr(description, name) != outside[name]:

@@ -7,9 +7,13 @@ export const key = {
   set: (value) => sessionStorage.setItem("bidlens-key", value),
 };
 
+// A proxy may serve the page under a path, which the links in replies already have.
+const root = new URL("..", import.meta.url).pathname.slice(0, -1);
+const located = (path) => (path.startsWith(`${root}/`) ? path : root + path);
+
 export async function call(path, request = {}) {
   const headers = key.get() ? { Authorization: `Bearer ${key.get()}` } : {};
-  const response = await fetch(path, { ...request, headers }).catch(() => {
+  const response = await fetch(located(path), { ...request, headers }).catch(() => {
     throw Object.assign(new Error("The service cannot be reached. Is it running?"), { status: 503 });
   });
   if (response.ok) return response;
@@ -31,7 +35,7 @@ const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 // The commands that repeat a job. Without an upload, they reuse the stored dataset.
 export function curl(job, upload) {
   const start = `curl${key.get() ? ' -H "Authorization: Bearer $BIDLENS_API_KEY"' : ""}`;
-  const url = (path) => quoted(location.origin + path);
+  const url = (path) => quoted(location.origin + located(path));
   const body = { method: job.method, dataset_id: job.dataset_id, options: job.options };
   const lines = [
     `${start} ${url("/v1/jobs")} -H 'Prefer: wait=60' -d ${quoted(JSON.stringify(body))}`,

@@ -1,7 +1,6 @@
--- What workers do to jobs. In the set "queued" a job's score is the time when its message was
--- sent, or minus the time from which it has been waiting for one.
+-- What workers do to jobs.
 
-local UNSENT_SECONDS, LOST_SECONDS, WORKER_SECONDS, SWEEP_SIZE = 1, 3, 5, 200
+local WORKER_SECONDS, SWEEP_SIZE = 5, 200
 
 local function current(a)
   local status, attempt = unpack(redis.call('HMGET', key('job', a.id), 'status', 'attempt'))
@@ -11,10 +10,9 @@ end
 local function requeue(id, queue)
   local job = key('job', id)
   redis.call('UNLINK', key('shared', id, redis.call('HGET', job, 'attempt')))
-  redis.call('HSET', job, 'status', 'queued', 'queue', queue)
   redis.call('HDEL', job, 'stage')
   redis.call('ZREM', key('leases'), id)
-  redis.call('ZADD', key('queued'), -1, id)
+  enqueue(id, queue)
 end
 
 local function crash(id, a)
@@ -26,20 +24,20 @@ local function crash(id, a)
   finish(id, 'failed', a.retention)
 end
 
-function commands.mark_sent(a)
-  redis.call('ZADD', key('queued'), 'XX', stamp(now), a.id)
-end
-
+-- A claim whose reply was lost is repeated with the same token, and gets the same job.
 function commands.claim(a)
-  local job = key('job', a.id)
-  local status, queue, format = unpack(redis.call('HMGET', job, 'status', 'queue', 'format'))
-  if status ~= 'queued' or queue ~= a.queue or tonumber(format) > a.format then return 0 end
-  local sent = math.abs(redis.call('ZSCORE', key('queued'), a.id))
-  redis.call('ZADD', key('reached'), 'GT', stamp(sent), queue)
-  redis.call('ZREM', key('queued'), a.id)
-  redis.call('ZADD', key('leases'), stamp(now + a.lease), a.id)
-  redis.call('HSET', job, 'status', 'running', 'started_at', stamp(now))
-  return redis.call('HINCRBY', job, 'attempt', 1)
+  for _, id in ipairs(redis.call('ZRANGE', key('leases'), 0, -1)) do
+    local token, attempt = unpack(redis.call('HMGET', key('job', id), 'token', 'attempt'))
+    if token == a.token then return {id, tonumber(attempt)} end
+  end
+  local id, owner = next_job(a.lane, a.format)
+  if not id then return false end
+  dequeue(id, owner)
+  redis.call('ZADD', key('turns', a.lane), stamp(now), owner)
+  redis.call('ZADD', key('leases'), stamp(now + a.lease), id)
+  redis.call('HSET', key('job', id),
+    'status', 'running', 'started_at', stamp(now), 'queue', a.lane, 'token', a.token)
+  return {id, redis.call('HINCRBY', key('job', id), 'attempt', 1)}
 end
 
 function commands.is_current(a)
@@ -63,7 +61,7 @@ end
 
 function commands.succeed(a)
   if not current(a) then
-    redis.call('UNLINK', a.staged)
+    erase(a.staged)
     return
   end
   if not adopt('job', a, redis.call('HGET', key('job', a.id), 'owner')) then return 'no_data' end
@@ -85,16 +83,14 @@ function commands.crash(a)
   if current(a) then crash(a.id, a) end
 end
 
-local function due(set, low, high, most)
-  return redis.call('ZRANGEBYSCORE', key(set), low, high, 'LIMIT', 0, most or SWEEP_SIZE)
-end
-
--- A dataset that an unfinished job needs outlives its date.
+-- A dataset that an unfinished job needs outlives its date, and so does a job with a webhook due.
 local function expire()
-  for _, member in ipairs(due('expiry', '-inf', stamp(now))) do
+  for _, member in ipairs(due(key('expiry'), SWEEP_SIZE)) do
     local kind, id = string.match(member, '^(%a+):(.+)$')
-    if kind == 'dataset' and redis.call('EXISTS', key('needed_by', id)) == 1 then
+    if redis.call('EXISTS', key('needed_by', id)) == 1 then
       redis.call('ZADD', key('expiry'), stamp(now + 1), member)
+    elseif redis.call('HGET', key(kind, id), 'webhook_status') == 'pending' then
+      redis.call('ZADD', key('expiry'), stamp(now + 60), member)
     else
       remove(kind, id)
     end
@@ -109,32 +105,20 @@ local function reclaim(a)
       redis.call('ZADD', key('leases'), 'GT', stamp(now + a.lease / 2), id)
     end
   end
-  for _, id in ipairs(due('leases', '-inf', stamp(now))) do crash(id, a) end
+  for _, id in ipairs(due(key('leases'), SWEEP_SIZE)) do crash(id, a) end
 end
 
+-- Returns how many messages each queue lacks. One too many does no harm.
 function commands.sweep(a)
   expire()
   reclaim(a)
-
-  local send = {}
-  local function resend(id, queue)
-    redis.call('ZADD', key('queued'), stamp(-now), id)
-    table.insert(send, id)
-    table.insert(send, queue)
-  end
-  for _, id in ipairs(due('queued', stamp(UNSENT_SECONDS - now), 0)) do
-    resend(id, redis.call('HGET', key('job', id), 'queue'))
-  end
-  -- Queues are first in, first out, so a message is lost if its queue is empty or a later one has
-  -- been taken. A backlog by itself sends nothing twice.
+  migrate_queue(SWEEP_SIZE)
+  local lacking = {}
   for _, queue in ipairs({MAIN, EXPRESS}) do
-    local reached = redis.call('LLEN', queue) == 0 and now
-      or tonumber(redis.call('ZSCORE', key('reached'), queue) or 0)
-    for _, id in ipairs(due('queued', 1, stamp(reached - LOST_SECONDS), 10 * SWEEP_SIZE)) do
-      if redis.call('HGET', key('job', id), 'queue') == queue then resend(id, queue) end
-    end
+    local messages = redis.call('LLEN', key('celery', queue))
+    table.insert(lacking, math.min(waiting(queue) - messages, SWEEP_SIZE))
   end
-  return send
+  return lacking
 end
 
 function commands.announce(a)

@@ -1,7 +1,6 @@
--- Helpers of the other two files. Times come from Redis, so that workers' clocks do not matter.
+-- Helpers of the other files. Times come from Redis, so that workers' clocks do not matter.
 
 local commands = {}
-local MAIN, EXPRESS = 'bidlens.main', 'bidlens.express'
 local clock = redis.call('TIME')
 local now = tonumber(clock[1]) + tonumber(clock[2]) / 1e6
 
@@ -15,6 +14,15 @@ end
 
 local function count(name, amount)
   redis.call('HINCRBYFLOAT', key('counters'), name, amount)
+end
+
+local function due(set, most)
+  return redis.call('ZRANGEBYSCORE', set, '-inf', stamp(now), 'LIMIT', 0, most)
+end
+
+-- The count tells workers that Redis's files hold something that should be gone.
+local function erase(...)
+  if redis.call('UNLINK', ...) > 0 then count('removed', 1) end
 end
 
 -- Processes for long jobs on the workers that are up. Members are "processes:worker".
@@ -36,7 +44,7 @@ end
 -- Make staged files a record's own, unless some of them were lost.
 local function adopt(kind, a, owner)
   if redis.call('HLEN', a.staged) ~= a.fields then
-    redis.call('UNLINK', a.staged)
+    erase(a.staged)
     return false
   end
   redis.call('RENAME', a.staged, key('files', a.id))
@@ -52,25 +60,7 @@ local function remove(kind, id)
   if owner then
     if bytes then redis.call('HINCRBY', key('usage'), owner, '-' .. bytes) end
     redis.call('ZREM', key(kind .. 's', owner), id)
-    redis.call('UNLINK', key(kind, id), key('files', id))
+    redis.call('ZREM', key('deliveries', owner), id)
+    erase(key(kind, id), key('files', id))
   end
-end
-
--- Give a queued or running job its last status. Any other job is left alone.
-local function finish(id, status, retention)
-  local job = key('job', id)
-  local was, owner, dataset, attempt, started =
-    unpack(redis.call('HMGET', job, 'status', 'owner', 'dataset_id', 'attempt', 'started_at'))
-  if was ~= 'queued' and was ~= 'running' then return end
-  redis.call('HSET', job, 'status', status, 'finished_at', stamp(now))
-  redis.call('HDEL', job, 'stage')
-  redis.call('ZREM', key('queued'), id)
-  redis.call('ZREM', key('leases'), id)
-  redis.call('SREM', key('unfinished', owner), id)
-  redis.call('SREM', key('needed_by', dataset), id)
-  redis.call('UNLINK', key('shared', id, attempt))
-  keep_for('job', id, retention)
-  count(status, 1)
-  if was == 'running' then count('seconds', stamp(now - started)) end
-  redis.call('PUBLISH', key('finished'), id)
 end
