@@ -19,6 +19,7 @@ from estimation.suggestions import Suggestion
 _USUAL_CODES = (-1, -9, -99, -999, -9999, -99999)
 _EXACT = 2**53
 _MOST_WORDS = 20
+_PROBE = 1_000  # the first cells, which settle most columns of text without a look at the rest
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _REMEDIES = {
     "not_numeric": "Correct it, list it in `missing` if it stands for no value, or set `decimal`.",
@@ -125,6 +126,9 @@ class CellReader:
         """Whole numbers where nothing is lost by it, otherwise text: 007 stays 007."""
         if column.dtype != pl.String:
             return _whole(column)
+        top = self._known(column.head(_PROBE)).str.strip_suffix(".0")
+        if top.cast(pl.Int64, strict=False).null_count() > top.null_count():
+            return self._known(column) if markers else column
         known = self._known(column)
         digits = known.str.strip_suffix(".0")
         whole = digits.cast(pl.Int64, strict=False)
@@ -135,6 +139,8 @@ class CellReader:
 
     def other(self, column: pl.Series) -> pl.Series:
         """A column without a role: numbers or dates if all of it reads as such beyond doubt."""
+        if column.dtype == pl.String and self._begins_with_words(column):
+            return self._dates(self._known(column))
         if column.dtype == pl.String and column.str.contains(r"^0\d+$|^\d{16,}$").any():
             return self._known(column)
         for decimal in dict.fromkeys([self.description.decimal, None]):
@@ -145,6 +151,13 @@ class CellReader:
             # Percentages stay as they are written; a method that needs numbers reads them then.
             return self._known(column) if numbers.percent else _whole(numbers.values)
         return self._dates(self._known(column))
+
+    def _begins_with_words(self, text: pl.Series) -> bool:
+        try:
+            self._numbers(text.head(_PROBE), None)
+        except UnreadableError as error:
+            return error.code == "not_numeric"
+        return False
 
     def _dates(self, text: pl.Series) -> pl.Series:
         dates = read_dates(text, self.description.date_order)
@@ -208,7 +221,11 @@ class CellReader:
         if not self.description.missing and text.str.contains("[0-9]").all():
             return text
         markers = sorted(MISSING_MARKERS | set(self._codes()))
-        return text.set(text.str.to_lowercase().is_in(markers).fill_null(False), None)
+        values = text.unique()
+        absent = values.filter(values.str.to_lowercase().is_in(markers))
+        return (
+            text.set(text.is_in(absent.implode()).fill_null(False), None) if len(absent) else text
+        )
 
     def _error(
         self, column: pl.Series, error: UnreadableError, remedy: str, offers: Sequence[Suggestion]

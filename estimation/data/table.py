@@ -46,15 +46,16 @@ class TypedTable:
     def with_columns(self, *columns: pl.Series) -> "TypedTable":
         return replace(self, columns=self.columns.with_columns(columns))
 
-    def filter(self, kept: pl.Series) -> "TypedTable":
-        return replace(self, columns=self.columns.filter(kept), places=self.places.filter(kept))
+    def take(self, positions: pl.Series) -> "TypedTable":
+        places = Places(self.places.frame[positions])
+        return replace(self, columns=self.columns[positions], places=places)
 
     def without(self, flags: pl.Series, code: str, finding: str, field: str) -> "TypedTable":
         """Leave out the flagged rows and count them; `field` is what asked for it."""
         if flags.all():
             raise nothing_left(field)
         self.remarks.leave_out(self.places.rows.filter(flags), code, finding)
-        return self.filter(~flags)
+        return self.take((~flags).arg_true()) if flags.any() else self
 
 
 def nothing_left(field: str) -> InputError:

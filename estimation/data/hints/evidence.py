@@ -1,14 +1,13 @@
 """A table as hints look at it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import polars as pl
 
 from estimation.data.hints import words
 from estimation.data.hints.roles import Profile
-from estimation.data.places import Places
 from estimation.data.table import TypedTable
 
 _ROWS = 50_000  # enough for any share that a hint compares
@@ -31,8 +30,7 @@ class Evidence:
         if step < 2:
             return self
         some = (self.key % step == self.key[0] % step).arg_true().head(2 * _ROWS)
-        places = Places(self.table.places.frame[some])
-        return Evidence(replace(self.table, columns=self.table.columns[some], places=places))
+        return Evidence(self.table.take(some))
 
     @property
     def bid(self) -> pl.Series:
@@ -56,14 +54,24 @@ class Evidence:
         return next((c.name for c in self.free if words.telling(c.name, words.BIDDER)), None)
 
     @cached_property
+    def _distinct(self) -> dict[str, pl.Series]:
+        return {}
+
+    def distinct(self, name: str) -> pl.Series:
+        if name not in self._distinct:
+            self._distinct[name] = self.table.columns[name].unique().drop_nulls().sort()
+        return self._distinct[name]
+
+    @cached_property
     def levels(self) -> dict[str, list[str]]:
-        """The values of each column of text that has few."""
-        found = {}
-        for column in self.table.columns:
-            if column.dtype == pl.String and column.head(5 * _LEVELS).n_unique() <= _LEVELS:
-                values = column.unique().drop_nulls()
-                found[column.name] = values.sort().to_list() if len(values) <= _LEVELS else []
-        return found
+        """The values of each column of text without a role that has few."""
+        return {
+            column.name: values.to_list()
+            for column in self.free
+            if column.dtype == pl.String
+            and column.head(5 * _LEVELS).n_unique() <= _LEVELS
+            and len(values := self.distinct(column.name)) <= _LEVELS
+        }
 
     def named(self, pattern: str, *, numeric: bool = False) -> Iterator[pl.Series]:
         """The columns without a role whose names mention the pattern."""

@@ -89,7 +89,7 @@ def estimate_rows(evidence: Evidence) -> None:
         column = table.columns[name]
         if column.dtype != pl.String or (name != evidence.bidder and name not in evidence.levels):
             continue
-        values = column.unique().drop_nulls().sort()
+        values = evidence.distinct(name)
         values = values.filter(
             values.str.contains(
                 r"(?i)est|budget|^e\W?e\W?$|igce|engineer|presup|or.amento|kosten|[^\p{Latin}\p{Common}]"

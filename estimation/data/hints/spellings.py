@@ -3,6 +3,7 @@
 import polars as pl
 
 from estimation.data.hints.evidence import Evidence
+from estimation.data.matching import spelling
 from estimation.data.meaning.rows import spelling_variants
 from estimation.data.remarks import suggestion
 from estimation.errors import quote
@@ -22,6 +23,7 @@ def spellings(evidence: Evidence) -> None:
         name: variants
         for name in names
         if table.columns[name].dtype == pl.String
+        and spelling(evidence.distinct(name)).is_duplicated().any()
         and (variants := spelling_variants(table.columns[name])).height
     }
     if not found:

@@ -16,32 +16,21 @@ def summed(table: TypedTable) -> TypedTable:
         return table
     roles, columns = table.roles, table.columns
     key = [*roles.auction, *_bidder(table)]
-    groups = pl.DataFrame({f"key_{k}": columns[name] for k, name in enumerate(key)})
-    first = pl.col("index").min().over(groups.columns)
-    group = groups.with_row_index().select(group=first).to_series()
-
-    def each(column: pl.Series, **summaries: pl.Expr) -> pl.DataFrame:
-        lines = pl.DataFrame([group, column.alias("value")])
-        return lines.group_by("group").agg(**summaries).sort("group")
-
-    value = pl.col("value")
-    bids = each(columns[roles.bid[0]], total=value.sum(), priced=value.count(), lines=pl.len())
-    result = table.filter(group == pl.int_range(len(group), dtype=pl.UInt32, eager=True))
+    others = columns.drop(*key, *roles.bid)
+    bids = _summaries(columns.select(key), columns[roles.bid[0]], others)
+    result = table.take(bids["first"])
     kept, emptied = [], []
     totals: dict[str, pl.Series] = {}
-    for column in columns.drop(*key, *roles.bid):
-        ends = each(column, low=value.min(), high=value.max())
-        varies = (ends["low"] != ends["high"]).fill_null(False)
+    for k, column in enumerate(others):
+        varies = (bids[f"low_{k}"] != bids[f"high_{k}"]).fill_null(False)
         if varies.any():
             _refuse_role(result, column.name, varies)
             emptied.append(column.name)
-        kept.append(ends["low"].set(varies, None).alias(column.name))
+        kept.append(bids[f"low_{k}"].set(varies, None).alias(column.name))
         if column.dtype.is_numeric() and 2 * varies.sum() > (bids["lines"] > 1).sum():
-            total = each(
-                column.cast(pl.Float64), total=pl.when(~value.has_nulls()).then(value.sum())
-            )
             name = unused(f"{column.name}_sum", [*columns.columns, *totals])
-            totals[name] = total["total"].round_sig_figs(_DIGITS).alias(name)
+            total = bids[f"sum_{k}"].set(bids[f"count_{k}"] < bids["lines"], None)
+            totals[name] = total.round_sig_figs(_DIGITS).alias(name)
 
     table.remarks.warn(
         "line_items_summed",
@@ -51,6 +40,21 @@ def summed(table: TypedTable) -> TypedTable:
         count=columns.height,
     )
     return result.with_columns(_totals(result, bids), *kept, *totals.values())
+
+
+def _summaries(keys: pl.DataFrame, bid: pl.Series, others: pl.DataFrame) -> pl.DataFrame:
+    """A row for each bid, with the `first` of its lines and the range of the kth other column."""
+    lines = {f"key_{k}": column for k, column in enumerate(keys)}
+    groups = list(lines)
+    summaries = {"first": pl.min("index"), "lines": pl.len()}
+    summaries |= {"total": pl.sum("bid"), "priced": pl.count("bid")}
+    for k, column in enumerate(others):
+        lines[str(k)], cells = column, pl.col(str(k))
+        summaries |= {f"low_{k}": cells.min(), f"high_{k}": cells.max()}
+        if column.dtype.is_numeric():
+            summaries |= {f"sum_{k}": cells.cast(pl.Float64).sum(), f"count_{k}": cells.count()}
+    table = pl.DataFrame(lines | {"bid": bid}).with_row_index()
+    return table.group_by(groups).agg(**summaries).sort("first")
 
 
 def _bidder(table: TypedTable) -> list[str]:
