@@ -88,12 +88,7 @@ class CellReader:
         if numbers.decimal and (role == "bid" or numbers.decimal == ","):
             self.guessed.setdefault("decimal", numbers.decimal)
         if numbers.doubtful:
-            message = (
-                f"Every point in column {quote(column.name)} has three digits after it, and was "
-                "read as a decimal point. If it separates thousands, set `decimal` to ','."
-            )
-            offer = suggestion("Points separate thousands.", decimal=",")
-            self.remarks.warn("decimal_point_assumed", message, offer)
+            self._doubt_points(column)
         cause = "is infinite. Give a finite number, or leave the cell empty."
         self.refuse(column, numbers.values.is_infinite(), "not_finite", cause)
         return numbers.values
@@ -148,9 +143,19 @@ class CellReader:
                 numbers = self._numbers(column, decimal)
             except UnreadableError:
                 continue
+            if numbers.doubtful and self.guessed.get("decimal") != ".":  # unless the bids show it
+                self._doubt_points(column)
             # Percentages stay as they are written; a method that needs numbers reads them then.
             return self._known(column) if numbers.percent else _whole(numbers.values)
         return self._dates(self._known(column))
+
+    def _doubt_points(self, column: pl.Series) -> None:
+        self.remarks.warn(
+            "decimal_point_assumed",
+            f"Every point in column {quote(column.name)} has three digits after it, and was read "
+            "as a decimal point. If it separates thousands, set `decimal` to ','.",
+            suggestion("Points separate thousands.", decimal=","),
+        )
 
     def _begins_with_words(self, text: pl.Series) -> bool:
         try:

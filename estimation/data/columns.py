@@ -1,6 +1,7 @@
 """From an upload's raw tables to one table of typed columns with roles."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -14,7 +15,7 @@ from estimation.data.hints.roles import missing_role, offer_roles
 from estimation.data.meaning.rows import filter_rows, merge_spellings
 from estimation.data.names import unused
 from estimation.data.numbers import Mark
-from estimation.data.remarks import suggestion
+from estimation.data.remarks import Remarks, suggestion
 from estimation.data.roles import MissingRoleError, Roles, assign_roles
 from estimation.data.shapes.fill import fill_down, offer_fill
 from estimation.data.shapes.lists import holds_lists, spread_lists
@@ -57,6 +58,7 @@ def type_columns(upload: Upload) -> TypedTable:
     spread = [frame[name] for name in roles.bid if name not in unspread.bid]
     decimal = cells.shared_decimal(spread) if spread and not given.decimal else None
     try:
+        _check_dialects(frame, roles, upload, cells)
         columns = _typed(frame, roles, cells, decimal)
     except InputError as error:
         if error.code == "not_numeric" and not error.suggestions and not given.bid:
@@ -125,6 +127,18 @@ def _without_lists(
             ],
         )
     return frame, roles
+
+
+def _check_dialects(frame: pl.DataFrame, roles: Roles, upload: Upload, cells: CellReader) -> None:
+    """Files with other delimiters may have other decimal marks, and settle no doubt about them."""
+    dialects: dict[str | None, list[str]] = {}
+    for name, table in upload.parts.items():
+        dialects.setdefault(table.guessed.get("delimiter"), []).append(name)
+    for delimiter, names in dialects.items() if len(dialects) > 1 else []:
+        own = replace(cells, continental=delimiter == ";", remarks=Remarks(), guessed={})
+        foreign = ~cells.places.frame["file"].is_in(names)
+        for name in roles.bid if delimiter else ():
+            own.number(frame[name].set(foreign, None), "bid")
 
 
 def _check_ids(frame: pl.DataFrame, roles: Roles, cells: CellReader) -> None:

@@ -101,7 +101,7 @@ def is_role(stored_name: str) -> bool:
 
 def if_read(column: pl.Series) -> pl.Series:
     if column.dtype == _UNREAD:
-        raise UnreadColumnError(column.name)
+        raise UnreadColumnError(column.name.strip())  # as stored: see `names.inert`
     return column
 
 

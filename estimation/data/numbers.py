@@ -12,9 +12,12 @@ MISSING_MARKERS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "-", "--"}
     | {"\u2013", "\u2014", "no bid", "no-bid", "nobid", "no_bid"}
 )
-_CURRENCY = r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CHF|CAD|AUD|JPY|CNY|INR|SEK|NOK|DKK|PLN|BRL|kr\.?)"
+_CURRENCY = (
+    r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CHF|CAD|AUD|JPY|CNY|INR|SEK|NOK|DKK|PLN|BRL|kr\.?|[円원元])"
+)
 _SPACERS = " \u00a0\u202f\u2009'\u2019"
 _PROBE = 1_000
+_FULL_WIDTH = {chr(ord(mark) + 0xFEE0): mark for mark in "0123456789.,-"}  # as typed in East Asia
 
 
 class UnreadableError(ValueError):
@@ -50,7 +53,7 @@ def parse_numbers(text: pl.Series, decimal: Mark | None, *, continental: bool) -
     if len(text) > _PROBE and plain.head(_PROBE).null_count() > text.head(_PROBE).null_count():
         _refuse_words(text)
 
-    bare = _without_currency(text)
+    bare = _without_currency(text.str.replace_many(_FULL_WIDTH))
     readings = {mark: _read(bare, mark) for mark in ([decimal] if decimal else _MARKS)}
     failures = {mark: bare.is_not_null() & read.is_null() for mark, read in readings.items()}
     complete = [mark for mark, failed in failures.items() if not failed.any()]
@@ -110,7 +113,7 @@ def _could_be_thousands(pointed: pl.Series) -> bool:
 
 def _refuse_words(text: pl.Series) -> None:
     """A quick way out for long columns of plain text."""
-    words = ~text.str.contains(r"[0-9]")
+    words = ~text.str.contains(r"\d")
     if words.any():
         raise UnreadableError(
             "not_numeric", "is not a number", words.arg_true()[0], int(words.sum())

@@ -149,7 +149,7 @@ def _open(
             note(content)
         return read_upload(files, description, expansion)
     if isinstance(source, list | dict):
-        upload = single(*read_parsed(source, description))
+        upload = single(*read_parsed(source, description, expansion))
         note(to_json(source, fallback=str))
         return upload
     table = named_table(as_frame(source), {})

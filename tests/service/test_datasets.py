@@ -105,7 +105,7 @@ def test_suggestions_can_be_sent_as_they_are_and_the_bids_show_what_was_read(htt
         .with_columns(
             status=pl.when(pl.col("bidder") == "Fir").then(pl.lit("withdrawn")), note=pl.lit("=1+1")
         )
-        .rename({"auction": "tender"})
+        .rename({"auction": "tender", "bid": "amount"})
     )
 
     def send(fields):

@@ -68,7 +68,7 @@ def test_any_columns_can_be_read_alone(table):
 
 def test_a_check_fetches_only_the_columns_that_the_method_asks_for():
     rng, auction = np.random.default_rng(0), np.arange(60_000) // 3
-    others = {f"x{number}": rng.random(len(auction)) for number in range(60)}
+    others = {f"x{number}": rng.random(len(auction)) for number in range(60)} | {"^v$": auction}
     dataset = read_dataset(pl.DataFrame({"auction": auction, "bid": rng.random(60_000)} | others))
     file, fetched = watched(pack(dataset))
     method = find_method("independent_values")
@@ -80,6 +80,8 @@ def test_a_check_fetches_only_the_columns_that_the_method_asks_for():
     assert len(fetched) <= 4 < file.size / 2**21 / 3
     with pytest.raises(InputError, match="'x7' never has '2'"):
         check(where={"x7": [2]})
+    with pytest.raises(InputError, match="never has '-1'"):
+        check(where={"^v$": [-1]})
 
 
 def test_of_a_dataset_too_large_to_check_only_the_names_are(monkeypatch):

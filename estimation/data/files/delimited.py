@@ -1,6 +1,7 @@
 """Text with commas, semicolons, tabs, bars or spaces between its fields."""
 
 import io
+import re
 
 import polars as pl
 
@@ -119,15 +120,20 @@ def _guess(lines: list[str], description: Description) -> str:
 
 
 def _is_even(rows: Rows, delimiter: str) -> bool:
-    """Whether a header has as many fields as nearly all the rows below it, which hold numbers.
+    """Whether a header has as many fields as nearly all the rows below it, which hold digits.
 
     Commas and spaces also occur inside numbers and names, so only they need a header of words.
     """
     widths = [len(row) for row in rows]
-    numbered = {len(row) for row in rows[1:] if len(row) > 1 and any(map(is_number, row[:50]))}
+    numbered = {len(row) for row in rows[1:] if len(row) > 1 and re.search(r"\d", "".join(row))}
     return any(
         len(header) in numbered
         and widths[position + 1 :].count(len(header)) > 0.8 * (len(rows) - position - 1)
-        and (delimiter not in ", " or not any(map(is_number, header)))
+        and (not any(map(_is_data, header)) or (position == 0 and delimiter not in ", "))
         for position, header in enumerate(rows[:_MOST_TITLES])
     )
+
+
+def _is_data(cell: str) -> bool:
+    """A number, or a piece of a list or of a row that is split in the wrong places."""
+    return is_number(cell.strip(' ,;[]"')) or re.search(r"\d[,;|\t]\d", cell) is not None

@@ -47,12 +47,12 @@ def read_file(
     elif kind == "matlab":
         table = read_matlab(data, description, expansion)
     else:
-        return _read_text(data, kind, description)
+        return _read_text(data, kind, description, expansion)
     return replace(table, guessed={"format": kind} | table.guessed), description
 
 
 def _read_text(
-    data: bytes, kind: Format | None, description: Description
+    data: bytes, kind: Format | None, description: Description, expansion: Expansion
 ) -> tuple[RawTable, Description]:
     remarks = Remarks()
     text, encoding = to_utf8(data, description, remarks)
@@ -67,13 +67,15 @@ def _read_text(
             table = read_html(text, description)
         else:
             parsed = parse_json(text) if kind == "json" else parse_json_lines(text)
-            table, description = read_parsed(parsed, description)
+            table, description = read_parsed(parsed, description, expansion)
     table.remarks.include(remarks)
     guessed = {"format": kind, "encoding": encoding} | table.guessed
     return replace(table, guessed=guessed), description
 
 
-def read_parsed(parsed: Any, description: Description) -> tuple[RawTable, Description]:
+def read_parsed(
+    parsed: Any, description: Description, expansion: Expansion
+) -> tuple[RawTable, Description]:
     """As `read_file`, for rows, columns, or an object with `data` beside the dataset's fields."""
     if isinstance(parsed, dict) and _is_envelope(parsed):
         inside = {name: value for name, value in parsed.items() if name != "data"}
@@ -90,7 +92,7 @@ def read_parsed(parsed: Any, description: Description) -> tuple[RawTable, Descri
                 )
         parsed = parsed["data"]
     if description.format == "ocds" or is_ocds(parsed):
-        return read_ocds(parsed, description), description
+        return read_ocds(parsed, description, expansion), description
     return named_table(json_frame(parsed), {}), description
 
 

@@ -21,6 +21,7 @@ _LANGUAGES = {
     "big5": ("Chinese, Big5", rb"[\xa1\xa4-\xc6]."),
     "cp1251": ("Cyrillic, Windows-1251", rb"[\xa8\xb8\xc0-\xff]"),
 }
+_GARBLED = ("missing_column", "duplicate_column", "invalid_field", "invalid_json")
 _USUAL = "Korean files are often cp949, Japanese ones shift_jis and Chinese ones gbk."
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -143,7 +144,7 @@ def blaming_encoding(remarks: Remarks) -> Iterator[None]:
         yield
     except InputError as error:
         assumed = any(notice.code == "encoding_assumed" for notice in remarks.notices)
-        if assumed and error.code in ("missing_column", "duplicate_column", "invalid_field"):
+        if assumed and error.code in _GARBLED:
             likely = [offer for offer in remarks.suggestions if "encoding" in offer.fields]
             error.suggestions = likely or error.suggestions
             message = re.sub(r" Did you mean .*?\?(?= Set)", "", str(error)) if likely else error

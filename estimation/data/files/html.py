@@ -1,5 +1,6 @@
 """HTML tables, which many portals save under the name .xls. Nothing is fetched or run."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -36,7 +37,14 @@ def read_html(text: bytes, description: Description) -> RawTable:
         lambda name: tables[name].top(SAMPLE_ROWS),
         lambda name, fields: tables[name].load(fields),
     )
-    return read_book(book, description)
+    table = read_book(book, description)
+    if len(re.findall(rb"(?i)</table", text)) < len(collector.tables):
+        table.remarks.warn(
+            "cut_short",
+            "An HTML table has no end, so the file may be cut short. Check its last row, or "
+            "download it again.",
+        )
+    return table
 
 
 @dataclass

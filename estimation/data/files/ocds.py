@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from estimation.data.description import Description
+from estimation.data.files.compression import Expansion
 from estimation.data.files.header import role_names
 from estimation.data.files.json_tables import json_frame
 from estimation.data.files.raw import RawTable, check_size, named_table
@@ -42,21 +43,22 @@ def is_ocds(parsed: Any) -> bool:
     )
 
 
-def read_ocds(parsed: Any, description: Description) -> RawTable:
+def read_ocds(parsed: Any, description: Description, expansion: Expansion) -> RawTable:
     releases: dict[str, list[Json]] = {}
     for release in _releases(parsed):
         releases.setdefault(str(release["ocid"]), []).append(release)
     rows: list[Json] = []
     without_bids = bundles = 0
     for ocid, history in releases.items():
-        process: Json = {}
-        for release in sorted(history, key=lambda release: _moment(release.get("date"))):
-            process = _merged(process, release)
-        before = len(rows)
-        rows += _rows(ocid, process)
-        check_size(len(rows), 1)
-        without_bids += len(rows) == before
-        bundles += sum(len(_lot_ids(bid)) > 1 for bid in _bids(process))
+        process = _compiled(history)
+        bids = _bids(process)
+        check_size(len(rows) + len(bids), 1)
+        without_bids += not bids
+        bundles += sum(len(_lot_ids(bid)) > 1 for bid in bids)
+        for row in _rows(ocid, process):
+            # What a process states once is repeated for each of its bids.
+            expansion.add(sum(len(cell) for cell in row.values() if isinstance(cell, str)))
+            rows.append(row)
     if not rows:
         raise InputError(
             "no_bids",
@@ -106,19 +108,33 @@ def _releases(item: Any) -> Iterator[Json]:
         )
 
 
+class _ById(dict[str, Any]):
+    """A list of objects, held by their ids while releases are merged."""
+
+
+def _compiled(history: list[Json]) -> Json:
+    if len(history) == 1:
+        return history[0]
+    process: Json = {}
+    for release in sorted(history, key=lambda release: _moment(release.get("date"))):
+        _merged(process, release)
+    return process
+
+
 def _merged(old: Any, new: Any) -> Any:
-    """The standard's merging: later values replace earlier ones, and lists are matched by id."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        return old | {name: _merged(old.get(name), value) for name, value in new.items()}
-    if not isinstance(old, list) or not isinstance(new, list):
+    """The standard's merging: later values replace earlier ones, and lists are matched by id.
+
+    `old` is changed in place, so that a long history takes time in proportion to its length.
+    """
+    if isinstance(new, list):
+        by_id = _ById({str(item["id"]): item for item in new if _at(item, "id") is not None})
+        new = by_id if len(by_id) == len(new) else new
+    if not isinstance(new, dict):
         return new
-    earlier, later = (
-        {str(item["id"]): item for item in items if _at(item, "id") is not None}
-        for items in (old, new)
-    )
-    if len(earlier) + len(later) < len(old) + len(new):
-        return new
-    return list(_merged(earlier, later).values())
+    merged = old if type(old) is type(new) else type(new)()
+    for name, value in new.items():
+        merged[name] = _merged(merged.get(name), value)
+    return merged
 
 
 def _rows(ocid: str, process: Json) -> Iterator[Json]:
@@ -134,7 +150,7 @@ def _rows(ocid: str, process: Json) -> Iterator[Json]:
     }
     for bid in _bids(process):
         ids = _lot_ids(bid) or (list(lots) if len(lots) == 1 else [])
-        whole = not ids or ids == list(lots)
+        whole = not ids or (len(ids) == len(lots) and ids == sorted(lots))
         lot = lots.get(ids[0]) if len(ids) == 1 else None
         value = _at(lot, "value") or (_at(tender, "value") if whole else None)
         firms = _objects(bid, "tenderers")
@@ -189,6 +205,8 @@ def _at(item: Any, *path: str) -> Any:
 
 def _list(item: Any, name: str) -> list[Any]:
     value = _at(item, name)
+    if isinstance(value, _ById):
+        return list(value.values())
     return value if isinstance(value, list) else [] if value is None else [value]
 
 

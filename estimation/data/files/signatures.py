@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from functools import partial
 
 from estimation.data.description import Format
 from estimation.data.files.compression import compression_of
@@ -45,7 +46,15 @@ _ZIPPED = {
     "ppt/presentation.xml": "a PowerPoint presentation",
     "Index/Document.iwa": "an Apple Numbers or Pages document",
 }
-_WORKBOOK = re.compile(r"(?i)xl[/\\]workbook\.(xml|bin)|META-INF/manifest\.xml")
+# Old Office files share one container, and differ in the names of their streams.
+_SHEETS = ("Workbook", "Book")
+_COMPOUND = {
+    "EncryptedPackage": ("a workbook with a password", "Save it without one."),
+    "WordDocument": ("a Word document", _EXPORT),
+}
+_WORKBOOK = re.compile(
+    r"(?i)\[Content_Types\]\.xml|xl[/\\]workbook\.(xml|bin)|META-INF/manifest\.xml"
+)
 
 
 def binary_format(data: bytes) -> Format | None:
@@ -53,6 +62,10 @@ def binary_format(data: bytes) -> Format | None:
     if is_zipped(data):
         return "zip" if is_archive(data) else "excel"
     head = data[:_HEAD]
+    if re.match(_BINARY["excel"], head) and not any(map(partial(_has_stream, data), _SHEETS)):
+        for stream, (name, remedy) in _COMPOUND.items():
+            if _has_stream(data, stream):
+                raise unread(name, remedy)
     for kind, magic in _BINARY.items():
         if re.match(magic, head, re.DOTALL):
             return kind
@@ -62,6 +75,10 @@ def binary_format(data: bytes) -> Format | None:
     if compression_of(head):
         raise unread("compressed twice", "Compress it once.")
     return None
+
+
+def _has_stream(data: bytes, name: str) -> bool:
+    return f"{name}\0".encode("utf-16-le") in data
 
 
 def is_zipped(data: bytes) -> bool:
@@ -91,7 +108,7 @@ def text_format(text: bytes) -> Format:
             raise unread("an Excel 2003 XML workbook", "Open it and save it as .xlsx.")
         if re.search(rb"(?i)<(!doctype html|html|head|body|table|meta|style|div)[\s>]", head):
             return "html"
-        if re.match(rb"<\?xml|<[\w:.-]+(\s[^<>]*)?>\s*<", head):
+        if re.match(rb"<\?xml|<[\w:.-]+(\s[^<>]*)?>\s*<(?s:.*)(</|/>)", head):
             raise unread("XML", _EXPORT)
     return "csv"
 

@@ -22,6 +22,7 @@ from estimation.errors import InputError, LimitError, listing, quote
 
 File = tuple[str, bytes]
 
+_MOST_TRIED = 4  # a zip of more files is a series, and reading it all to find lots would not pay
 _HIDDEN = re.compile(r"(^|/)(\.[^./]|__MACOSX/|~\$|Thumbs\.db$|desktop\.ini$)")
 _DOCUMENT = re.compile(
     r"(?i)(^|/)(read_?me|licen[cs]e)[^/]*$|\.(pdf|docx?|rtf|md|png|jpe?g|gif|do|r|py|m|log)$"
@@ -127,6 +128,12 @@ def _several(
     lots = [read(lots_sheet, inner.for_lots())] if lots_sheet and lots_sheet in members else []
     names = [sheet] if sheet and sheet in members else [n for n in members if n != lots_sheet]
     tables = _of_one_shape({name: read(name, inner) for name in names}, description, remarks)
+    if sheet in members and lots_sheet is None and len(members) <= _MOST_TRIED:
+        others = {}
+        for name in members.keys() - tables.keys():
+            with contextlib.suppress(InputError):  # a file that nobody asked for refuses nothing
+                others[name] = read(name, inner.for_lots())
+        offer_lots(book_of("file", others), sorted(others), description, remarks)
     lots += [table.lots for table in tables.values() if table.lots]
     return Upload(tables, description, lots, remarks)
 

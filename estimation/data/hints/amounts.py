@@ -8,6 +8,7 @@ from estimation.data.hints.roles import Profile, offer_roles
 from estimation.data.hints.words import mentions
 from estimation.data.matching import spelling
 from estimation.data.meaning.currency import offer_rates
+from estimation.data.names import plain_words
 from estimation.data.remarks import suggestion
 from estimation.errors import listing, quote
 
@@ -31,6 +32,8 @@ def currencies(evidence: Evidence) -> None:
     if table.given.currency is not None:
         return
     codes, found = set(words.CURRENCY_CODES.split()), []
+    if codes & set(plain_words(evidence.bid.name).upper().split()):  # such as bid_usd
+        return
     for column in evidence.free:
         values = evidence.levels.get(column.name, [])
         coded = 2 * sum(value.upper() in codes for value in values) > len(values)

@@ -1,5 +1,6 @@
 """Rows that are parts of a bid, or bids for different auctions under one id."""
 
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -30,49 +31,66 @@ def shared_ids(evidence: Evidence) -> None:
 
 
 def line_items(evidence: Evidence) -> None:
-    table, sample = evidence.table, evidence.sample
-    given, bidder = table.given, evidence.bidder
+    given = evidence.table.given
     if not evidence.is_long or given.repeated_bids == "best" or given.mechanism == "english":
         return
-    parts = _parts(evidence)
-    owner = [sample.table.columns[name] for name in [*parts, *filter(None, [bidder])]]
-    group = pl.DataFrame([sample.key.alias(""), *owner]).hash_rows()
-    if bidder:
-        group = group.set(sample.table.columns[bidder].is_null(), None)
+    if given.repeated_bids == "sum":
+        _check_sum(evidence, _bids_of(evidence))
+        return
+    change: dict[str, Any] = {"repeated_bids": "sum"}
+    if not evidence.table.roles.auction:  # each row was read as an auction's winning bid
+        named = [c.name for c in evidence.free if words.telling(c.name, words.AUCTION[:2])]
+        if not named:
+            return
+        roles = replace(evidence.table.roles, auction=(named[0],))
+        evidence = Evidence(replace(evidence.table, roles=roles))
+        change["auction"] = named[0].strip()
+    table, sample, bidder = evidence.table, evidence.sample, evidence.bidder
+    group = _bids_of(evidence)
 
     def separating(pattern: str) -> bool:
-        return any(Profile(c).varies_within(group) > 0.9 for c in sample.named(pattern))
+        return any(Profile(c).varies_within(group) > 0.5 for c in sample.named(pattern))
 
-    if given.repeated_bids == "sum":
-        _check_sum(evidence, group)
-        return
     if Profile(sample.bid).varies_within(group) < 0.5:
         return
     repeated = group.drop_nulls().is_duplicated().sum() / len(group)
-    itemised = separating(words.ITEM) or separating(words.QUANTITY)
-    change: dict[str, Any] = {"repeated_bids": "sum"}
     if bidder is None:
-        unit_prices = words.mentions(sample.bid.name, words.UNIT_PRICE)
-        if not itemised or not (unit_prices or separating(r"items?|pay ?item")):
+        by_unit = words.mentions(sample.bid.name, words.UNIT_PRICE) and separating(words.QUANTITY)
+        if not by_unit and not separating(r"items?|pay ?item"):
             return
         change["observed"] = "winning_bid"
-    elif not itemised and (
+    elif not separating(f"{words.ITEM}|{words.QUANTITY}") and (
         repeated < 0.5 or len(group) < _FEWEST_ROWS or separating(words.SEQUENCE)
     ):
         return
     elif not table.roles.bidder:
         change["bidder"] = bidder.strip()
-    change |= _extension(sample) | _without_totals(evidence)
-    change |= {"auction": _with_parts(evidence, parts)} if parts else {}
-    whose = "each bidder's" if bidder else "each auction's"
+    extension = _extension(sample)
+    change |= (extension or {}) | _without_totals(evidence)
+    change |= {"auction": _with_parts(evidence, parts)} if (parts := _parts(evidence)) else {}
+    whose = "bidder" if bidder else "auction"
+    offers = [suggestion(f"Add up each {whose}'s line items to one bid.", **change)]
+    if extension is None:
+        quantity = next(sample.named(words.QUANTITY, numeric=True)).name.strip()
+        reason = (
+            f"If the lines hold unit prices, multiply them by {quote(quantity)} and add them up."
+        )
+        offers.append(suggestion(reason, **change, quantity=quantity))
     table.remarks.warn(
         "looks_like_line_items",
         f"The rows look like line items: {repeated:.0%} of them are one of several amounts for the "
-        f"same {'bidder and auction' if bidder else 'auction'}. They were not added up, so the "
-        "figures may describe single lines. Set `repeated_bids` to sum, or to best if each row is "
-        "a whole bid.",
-        suggestion(f"Add up {whose} line items to one bid.", **change),
+        f"same {whose}. They were not added up, so the figures may describe single lines. Set "
+        "`repeated_bids` to sum, or to best if each row is a whole bid.",
+        *offers,
     )
+
+
+def _bids_of(evidence: Evidence) -> pl.Series:
+    """For each row of the sample, a number for the bid that it would be a line of."""
+    columns, bidder = evidence.sample.table.columns, evidence.bidder
+    owner = [columns[name] for name in [*_parts(evidence), *filter(None, [bidder])]]
+    group = pl.DataFrame([evidence.sample.key.alias(""), *owner]).hash_rows()
+    return group.set(columns[bidder].is_null(), None) if bidder else group
 
 
 def _check_sum(evidence: Evidence, group: pl.Series) -> None:
@@ -113,8 +131,8 @@ def _with_parts(evidence: Evidence, parts: list[str]) -> str:
     return ",".join(name.strip() for name in (*evidence.table.roles.auction, *parts))
 
 
-def _extension(sample: Evidence) -> dict[str, str]:
-    """The fields that turn unit prices into amounts; none if the bids seem to be amounts."""
+def _extension(sample: Evidence) -> dict[str, str] | None:
+    """The fields that turn unit prices into amounts: none for amounts, and None if in doubt."""
     quantity = next(sample.named(words.QUANTITY, numeric=True), None)
     if quantity is None or sample.table.roles.quantity or (quantity == 1).all():
         return {}
@@ -126,11 +144,13 @@ def _extension(sample: Evidence) -> dict[str, str]:
     others = [c for c in sample.free if c.dtype.is_numeric() and c.name != quantity.name]
     if amount := next((c.name for c in others if is_product(c.cast(pl.Float64), sample.bid)), None):
         return {"bid": amount.strip()}
-    by_unit = words.mentions(sample.bid.name, f"{words.UNIT_PRICE}|price|rate")
-    whole = words.mentions(sample.bid.name, r"total|ext\w*|amount")
-    if whole or not by_unit or any(is_product(sample.bid, other) for other in others):
+    name = sample.bid.name
+    if any(is_product(sample.bid, other) for other in others):
         return {}
-    return {"quantity": quantity.name.strip()}
+    if words.mentions(name, r"total|ext\w*|amount") and not words.mentions(name, words.UNIT_PRICE):
+        return {}
+    by_unit = words.mentions(name, f"{words.UNIT_PRICE}|price|rate")
+    return {"quantity": quantity.name.strip()} if by_unit else None
 
 
 def _without_totals(evidence: Evidence) -> dict[str, Any]:

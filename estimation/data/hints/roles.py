@@ -169,10 +169,15 @@ def missing_role(
     offers = offer_roles(frame, unnamed, given)
     guess = offers[0].fields.get(role) if offers else None
     hint = f" Did you mean {quote(guess)}?" if guess else ""
+    texts = (c.drop_nulls().head(1) for c in frame if c.dtype == pl.String)
+    nested = [top.name for top in texts if top.str.contains(r'^\[?\{"').any()]
+    flatten = (
+        f" The data in {listing(nested)} are nested, and must be flattened to a row for each bid."
+    )
     return InputError(
         "missing_column",
         f"There is no column {quote(name)} for `{role}`.{hint} Set `{role}` using the file's "
-        f"columns: {listing(frame.columns)}.",
+        f"columns: {listing(frame.columns)}.{flatten if nested and not offers else ''}",
         offers,
     )
 

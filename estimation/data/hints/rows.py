@@ -12,6 +12,8 @@ from estimation.data.names import folded, match_column
 from estimation.data.remarks import suggestion
 from estimation.errors import listing, quote
 
+# A quick sieve for a long list of bidders, which lets through all that `words.ESTIMATE` matches.
+_MAYBE_ESTIMATE = r"(?i)est|budget|^\W*ee\W*$|igce|engineer|presup|or.amento|kosten|予定|예정|标底"
 _MOST_STATES = 30
 _LONGEST_STATE = 6  # words; longer text is a description, where "late" or "void" means little
 
@@ -20,7 +22,8 @@ def void_rows(evidence: Evidence) -> None:
     table, given = evidence.table, evidence.table.given
     if {} in (given.keep_rows, given.drop_rows):
         return
-    settled = set(map(folded, [*(given.keep_rows or ()), *(given.drop_rows or ())]))
+    # `drop_rows` settles nothing: it may list one spelling of a status and miss another.
+    settled = set(map(folded, given.keep_rows or ()))
     for column in evidence.free:
         if folded(column.name) in settled or column.name == evidence.bidder:
             continue
@@ -53,10 +56,15 @@ def _void_values(evidence: Evidence, column: pl.Series) -> list[Any]:
     if len(values) > _MOST_STATES and not is_status and 2 * column.count() > len(column):
         return []
     short = [value for value in values if is_status or len(value.split()) <= _LONGEST_STATE]
-    void = [value for value in short if mentions(value, words.VOID)]
+    judges = is_status or mentions(name, words.REMARK)
+    void = [
+        value for value in short if mentions(value, words.VOID_STATUS if judges else words.VOID)
+    ]
     if void and (is_status or evidence.varies(name) or column.has_nulls()):
         return void
     if not is_status or not 2 <= len(values) <= 5 or not evidence.varies(name):
+        return []
+    if folded(name) in map(folded, evidence.table.given.drop_rows or ()):
         return []
     # A status in words that are not known here: the rare ones are worth a look.
     usual = column.drop_nulls().mode().sort()[0]
@@ -90,12 +98,12 @@ def estimate_rows(evidence: Evidence) -> None:
         if column.dtype != pl.String or (name != evidence.bidder and name not in evidence.levels):
             continue
         values = evidence.distinct(name)
-        values = values.filter(
-            values.str.contains(
-                r"(?i)est|budget|^e\W?e\W?$|igce|engineer|presup|or.amento|kosten|[^\p{Latin}\p{Common}]"
-            )
-        )
-        found = [value for value in values if is_named(value, words.ESTIMATE)]
+        found = [
+            value
+            for value in values.filter(values.str.contains(_MAYBE_ESTIMATE))
+            if is_named(value, words.ESTIMATE)
+            and (not is_named(value, words.SHORT_ESTIMATE) or _nearly_always(evidence, name, value))
+        ]
         if not found or not evidence.varies(name):
             continue
         change: dict[str, Any] = {"drop_rows": table.given.dropping(name, found)}
@@ -103,6 +111,11 @@ def estimate_rows(evidence: Evidence) -> None:
         one_name = bare(pl.Series(found)).n_unique() == 1
         if is_bidder and one_name and not match_column(COLUMN, table.columns.columns):
             change = {"estimate_bidder": found[0], "bidder": name.strip()}
+        # An estimate that comes in line items has no single amount until they are added up.
+        sums = (
+            s.fields for s in table.remarks.suggestions if s.fields.get("repeated_bids") == "sum"
+        )
+        change = next(sums, {}) | change
         table.remarks.flag(
             evidence.rows(column.is_in(found)),
             "looks_like_estimate",
@@ -111,6 +124,12 @@ def estimate_rows(evidence: Evidence) -> None:
             suggestion(f"{listing(found)} is the buyer's estimate, and no bidder.", **change),
         )
         return
+
+
+def _nearly_always(evidence: Evidence, name: str, value: str) -> bool:
+    sample = evidence.sample
+    present = sample.key.filter(sample.table.columns[name] == value).n_unique()
+    return present > 0.8 * sample.key.n_unique()
 
 
 def _estimate_column(evidence: Evidence) -> None:

@@ -12,6 +12,7 @@ from estimation.data.remarks import suggestion
 from estimation.errors import listing, quote
 
 _FEWEST_AUCTIONS = 3
+_FEWEST_FLAGGED = 10  # chance then marks the lowest of three bids so often in 1 file of 300
 
 
 def wrong_side(evidence: Evidence) -> None:
@@ -35,6 +36,15 @@ def wrong_side(evidence: Evidence) -> None:
                 suggestion(f"The {end} bid wins.", side=other),
             )
             return
+    sealed_sale = side == "sale" and table.description.mechanism != "english"
+    if sealed_sale and (flag := _flag_of_lowest(evidence.sample)):
+        table.remarks.warn(
+            "looks_like_procurement",
+            f"Column {quote(flag)} singles out the lowest bid of nearly every auction, but the "
+            "file was read as a sale. If it marks the winner, set `side` to procurement.",
+            suggestion("The lowest bid wins.", side="procurement"),
+        )
+        return
     names = procurement_names(table.columns.columns)
     discounts = table.percent or mentions(evidence.bid.name, words.DISCOUNT)
     unstated = "side" not in table.given.model_fields_set
@@ -45,6 +55,20 @@ def wrong_side(evidence: Evidence) -> None:
             "sale, where the highest bid wins. Set `side` to procurement, or to sale if it is one.",
             suggestion("The lowest bid wins.", side="procurement"),
         )
+
+
+def _flag_of_lowest(sample: Evidence) -> str | None:
+    """A column of any name whose rarer value stands beside the lowest bid, and only there."""
+    auctions = sample.key.n_unique()
+    for column in sample.free if sample.is_long and auctions >= _FEWEST_FLAGGED else []:
+        if column.n_unique() == 2:
+            counts = column.alias("value").value_counts().sort("count")
+            rare = counts["value"].head(1)
+            if 0.8 * auctions <= counts["count"][0] <= 1.2 * auctions < counts["count"][1]:
+                marks = column.is_in(rare.implode(), nulls_equal=True)
+                if _wins(sample, marks)[0] >= 0.8 * auctions:
+                    return column.name
+    return None
 
 
 def _winner_marks(sample: Evidence) -> Iterator[tuple[str, pl.Series]]:

@@ -43,16 +43,17 @@ RESERVE = (
 # These may stand anywhere in a name.
 NOT_A_BID = (
     r"date|time|day|year|id|no|nr|num|number|code|rank|order|count|ratio|rate|diff\w*|score|status"
-    r"|type|item|estimat\w*|reserve|open\w*|floor|ceiling|bond|qty|quantity|zip|phone"
+    r"|type|items?$|estimat\w*|reserve|open\w*|floor|ceiling|bond|qty|quantity|zip|phone"
 )
 PROCUREMENT = (
     r"tender(s|er|ers|id)?|contractors?|suppliers?|vendors?|procur\w+|engineers?|ocid|solicitation"
     r"|letting|rfq|lowest bid|low bid\w*|gara|appalto|licita\w+|ausschreibung|vergabe|proveedor"
-    r"|fornecedor|soumissionnaire|招标\w*|投标\w*"
+    r"|fornecedor|soumissionnaire"
+    r"|招标\w*|投标\w*|最低制限価格|業者名?|투찰\w*"
 )
 WINNER = (
-    r"win|wins|winner|winning|won|award\w*|selected|successful|result|outcome|ganador|vencedor"
-    r"|adjudicat\w+|aggiudicat\w+|zuschlag|낙찰\w*|落札\w*|中标\w*"
+    r"win|wins|winner|winning|won|low(est)? bidder|award\w*|selected|successful|result|outcome"
+    r"|ganador|vencedor|adjudicat\w+|aggiudicat\w+|zuschlag|낙찰\w*|落札\w*|中标\w*"
 )
 ITEM = (
     r"items?|line|lines|pay ?item|position|pos|material|task|article|voce|partida|description|desc"
@@ -72,8 +73,10 @@ FLOOR = (
     r"floor|lower (limit|bound)|min(imum)? ?(price|bid|limit|acceptable)|lowest (acceptable"
     r"|allowed)|threshold|soglia|最低制限価格|失格基準\w*|\w*하한\w*"
 )
-CURRENCY = r"currency|curr|ccy|moneda|moeda|devise|valuta|wahrung|통화|通貨|币种"
+CURRENCY = r"currency|^curr?$|ccy|moneda|moeda|devise|valuta|wahrung|통화|通貨|币种"
 STATUS = r"status|validity|responsiveness|stato|esito|estado|situacao|situacion|statut|상태|状态"
+
+REMARK = r"remarks?|notes?|comments?|result|outcome|decision|evaluation"
 
 # These match a whole name or value.
 LOT = rf"{_NUMBERED}(lot|lote|lotto|los){_ID}"
@@ -82,22 +85,27 @@ RANK = r"(bid |bidder )?(rank|ranking|place)"
 YES = r"1|1 0|y|yes|true|t|x|si|sim|ja|oui"
 NO = r"0|0 0|n|no|false|f|nao|nein|non"
 WON = r"win|winner|winning( bid)?|won|award(ed)?|selected|successful|accepted|낙찰|落札|中标"
-VALID = (
-    r"(is |bid )?(valid|responsive|compliant|qualified|eligible|admitted|admissible)( bid| flag)?"
-)
+VALID = r"(is |bid )?(valid|responsive|compliant|admitted|admissible)( bid| flag)?"
 ESTIMATE = (
     r"(the )?((engineer|owner|architect|agency|government|govt|state|department|buyer|official"
-    r"|internal|independent|cost|eng|engr|dot|\w+dot|city|county|pre tender)s? (s )?){0,3}"
-    r"(estimate|estimated (cost|value|price)|est|budget)|ee|igce|engineers? (s )?opinion( \w+)*"
-    r"|engineer|presupuesto( oficial| base)?|orcamento|kostenschatzung|予定価格|예정가격|标底"
+    r"|internal|independent|cost|eng|engr|\w*dot|city|county|pre tender)s? (s )?){0,3}"
+    r"(estimate|estimated (cost|value|price)|est|budget)|ee|igce|engineers?( (s )?opinion( \w+)*)?"
+    r"|presupuesto( oficial| base)?|orcamento|kostenschatzung|予定価格|예정가격|标底"
 )
+# Of those, what could also be a firm or a country.
+SHORT_ESTIMATE = r"ee|est|budget|engineers?"
 # Anywhere in a value or a flag's name: what marks a row as no bid.
 VOID = (
-    r"withdr[ae]w\w*|disqualif\w+|dq|reject\w*|void\w*|invalid\w*|irregular|ineligible|inadmissible"
-    r"|(non|not|un|dis) ?(responsive|compliant|conforming|responsible|qualified|valid|eligible"
-    r"|admitted)|excluded|declined|late|cancel+ed|retracted|invited|expression of interest"
-    r"|esclus[ao]|ritirat[ao]|(descalificad|desclasificad|desclassificad|inabilitad|rechazad|excluid|retirad)[ao]"
+    r"withdr[ae]w\w*|disqualif\w+|reject\w*|void\w*|invalid\w*|irregular|inadmissible|retracted"
+    r"|(non|not|un) ?(responsive|compliant|conforming|responsible|valid|admitted)"
+    r"|expression of interest|esclus[ao]|ritirat[ao]"
+    r"|(descalificad|desclasificad|desclassificad|inabilitad|rechazad|excluid|retirad)[ao]"
     r"|ausgeschlossen|ungultig|zuruckgezogen|rejetee?|irreguliere|무효|부적격|無効|辞退|失格|废标|无效"
+)
+# These do so only in a status: elsewhere a bidder may be ineligible for a preference, say.
+VOID_STATUS = (
+    rf"{VOID}|dq|ineligible|(non|not|un) ?(qualified|eligible)|excluded|declined|late|cancel+ed"
+    r"|invited|failed|incomplete"
 )
 CURRENCY_CODES = (
     "USD EUR GBP CHF CAD AUD NZD JPY CNY RMB HKD SGD KRW INR IDR MYR THB PHP VND TWD SEK NOK DKK "

@@ -30,8 +30,14 @@ def in_one_currency(table: TypedTable) -> TypedTable:
             return table
 
     unpriced = _rates(table, roles.currency, table.has_bid).is_null() & table.has_bid
+    unusable = table.by_auction(unpriced, pl.col("value").any())
+    if unusable.all():
+        raise InputError(
+            "missing_rate",
+            "Every auction has a bid in a currency whose rate is null. Put the rates into `rates`.",
+        )
     table = table.without(
-        table.by_auction(unpriced, pl.col("value").any()),
+        unusable,
         "currency_without_rate",
         "{} rows were left out, because their auctions have a bid in a currency whose rate is "
         "null. Give that rate in `rates` to use them.",

@@ -86,22 +86,30 @@ def _bidder(table: TypedTable) -> list[str]:
 
 def _totals(table: TypedTable, bids: pl.DataFrame) -> pl.Series:
     """A sum that lacks a line which a rival priced would pass for a low bid."""
-    fewer = (bids["priced"] > 0) & (
-        bids["priced"] < table.by_auction(bids["priced"], pl.max("value"))
-    )
-    blank = bids["priced"] < bids["lines"]
-    table.remarks.flag(
-        table.places.rows.filter(fewer & blank),
-        "incomplete_bids",
-        "{} bids leave a line empty and price fewer lines than a rival, so they are missing, "
-        "though their bidders count. Write 0 in lines that cost nothing.",
-    )
-    table.remarks.flag(
-        table.places.rows.filter(fewer & ~blank),
-        "uneven_line_items",
-        "{} bids have fewer lines than a rival's, and were added up as they are. Check that no "
-        "line is absent, and that alternatives are left out with `drop_rows`.",
-    )
+    priced = bids["priced"]
+    most = table.by_auction(priced, pl.max("value"))
+    fewer, blank = (priced > 0) & (priced < most), priced < bids["lines"]
+    for flags, code, finding in (
+        (
+            blank,
+            "incomplete_bids",
+            "{} bids leave a line empty and price fewer lines than a rival, so they are missing, "
+            "though their bidders count. Write 0 in lines that cost nothing.",
+        ),
+        (
+            ~blank & (2 * priced > most),
+            "uneven_line_items",
+            "{} bids have fewer lines than a rival's, and were added up as they are. Check that no "
+            "line is absent, and that alternatives are left out with `drop_rows`.",
+        ),
+        (
+            ~blank & (2 * priced <= most),
+            "partial_bids",
+            "{} bids have at most half as many lines as a rival's, and were added up as they are. "
+            "Check for a bidder whose name is written in two ways, and for absent lines.",
+        ),
+    ):
+        table.remarks.flag(table.places.rows.filter(fewer & flags), code, finding)
     total = bids["total"].round_sig_figs(_DIGITS).alias(table.roles.bid[0])
     return total.set((fewer & blank) | (bids["priced"] == 0), None)
 

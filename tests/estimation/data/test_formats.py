@@ -78,7 +78,8 @@ def test_html_is_read_as_a_browser_shows_it():
 
 def test_tags_that_are_never_closed_lose_no_row():
     rows = "".join(f"<tr><td><font><div>{k // 2}<td><span>{k + 1}.5" for k in range(1000))
-    assert read(f"<table><tr><td>auction<td>bid{rows}").facts.bids == 1000
+    dataset = read(f"<table><tr><td>auction<td>bid{rows}")
+    assert (dataset.facts.bids, codes(dataset)) == (1000, ["cut_short"])
 
 
 def tender(ocid, table):
@@ -188,6 +189,7 @@ def test_accents_suggest_no_other_script():
         (b'<?xml version="1.0"?><Workbook><Table>', "Excel 2003"),
         (b"<bids>\n<bid>5</bid></bids>", "XML"),
         (b"<html><body>Please sign in</body></html>", "HTML page without a table"),
+        (b"\xd0\xcf\x11\xe0" + "EncryptedPackage\0".encode("utf-16-le"), "password"),
         (zipped({"word/document.xml": ""}), "Word"),
         (zipped({"a.zip": zipped({"a.csv": CSV})}), "zip inside a zip"),
         (zipped({"a.csv": CSV}, zipfile.ZIP_BZIP2), "Deflate"),
@@ -198,6 +200,7 @@ def test_accents_suggest_no_other_script():
         (matlab(title="bids"), "no matrix"),
         (as_json({"releases": [{"ocid": "a", "awards": []}]}), "bids extension"),
         (as_json([{"auction": 1, "bid": {"amount": 5}}]), "nested"),
+        (as_json([{"auction": 1, "offers": [{"bid": 5}]}]), "flattened"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -77,12 +77,20 @@ def test_bombs_are_refused_within_the_caps(tmp_path):
         "r-range": r_file(r_frame(bid=r_range(2e9))),
         "r-nesting": r_file(r_list()[:-4].join([b"", *[struct.pack(">i", 1)] * 10**5])),
         "json-nesting": deep,
+        "ocds-repeats": as_json(release("a", *range(2000), buyer={"name": "x" * 2**20})),
         "html-spans": b"<table>" + b"<tr><td colspan=1999>x" * 10**5,
         "html-span": b"<table><tr><td colspan=99999999>x<tr><td>y",
         "html-tables": b"<table><tr><td>" * 10**5,
     }
-    found = outcomes(bombs, tmp_path)
-    assert found == dict.fromkeys(bombs, "too_large")
+    history = [
+        release(
+            "a",
+            {"id": str(k), "tenderers": [], "relatedLots": [k // 3], "value": {"amount": k + 1}},
+        )
+        for k in range(30_000)
+    ]
+    found = outcomes(bombs | {"history": as_json(history)}, tmp_path)
+    assert found == dict.fromkeys(bombs, "too_large") | {"history": "read"}
 
 
 def uncompressed(name):

@@ -38,6 +38,11 @@ def marked(column, good, bad):
     )
 
 
+def per_bidder(column, of_ash, of_others):
+    cells = pl.when(pl.col("bidder") == "Ash").then(pl.lit(of_ash)).otherwise(pl.lit(of_others))
+    return TENDERS.with_columns(cells.alias(column))
+
+
 def estimate_rows(name):
     own = FIRSTS.with_columns(bidder=pl.lit(name), bid="estimate")
     return stacked(TENDERS, own).drop("estimate")
@@ -48,12 +53,22 @@ KINDS = {
     "unlabelled lines": (ITEMS.drop("item", "qty"), "looks_like_line_items", {}),
     "lines of a contractor": (ITEMS.rename({"bidder": "Contractor"}), "looks_like_line_items", {}),
     "unit prices": (UNIT_PRICES.drop("bid"), "looks_like_line_items", {"bid": "unit_price"}),
+    "unit prices called amounts": (
+        UNIT_PRICES.drop("bid").rename({"unit_price": "Unit Price Amount"}),
+        "looks_like_line_items",
+        {"bid": "Unit Price Amount"},
+    ),
     "unit prices beside amounts": (UNIT_PRICES, "looks_like_line_items", {"bid": "unit_price"}),
     "summed unit prices": (UNIT_PRICES, "looks_like_unit_prices", SUM | {"bid": "unit_price"}),
     "lines with totals": (stacked(ITEMS, TOTALS), "looks_like_line_items", {}),
     "summed totals": (stacked(ITEMS, TOTALS), "totals_among_line_items", SUM),
     "status": (marked("status", "Valid", "Non-responsive"), "looks_like_void_bids", {}),
     "remarks": (marked("remarks", None, "withdrawn by letter"), "looks_like_void_bids", {}),
+    "a second spelling": (
+        marked("status", "valid", "Void."),
+        "looks_like_void_bids",
+        {"drop_rows": {"status": "void"}},
+    ),
     "flag": (marked("Disqualified", 0, 1), "looks_like_void_bids", {}),
     "flag of validity": (marked("is_valid", "Y", "N"), "looks_like_void_bids", {}),
     "unknown status": (marked("Bid Status", "giltigt", "förkastat"), "looks_like_void_bids", {}),
@@ -115,6 +130,9 @@ def test_the_suggestion_gives_the_clean_bids(kind):
         (TENDERS.with_columns(pl.col("bidder").replace("Ash", "Late & Sons")), {}),
         (TENDERS.with_columns(job=pl.col("auction").replace("P03", "Void filling")), {}),
         (TENDERS.with_columns(num_bidders=3, lot=1), {}),
+        (per_bidder("preference", "ineligible", "eligible"), {}),
+        (per_bidder("country", "EE", "FI"), {}),
+        (per_bidder("currency", "GBP", "USD").rename({"bid": "bid_usd"}), {"bid": "bid_usd"}),
         (
             TENDERS.with_columns(
                 status=pl.when(BID.min().over("auction") == BID)
@@ -141,7 +159,7 @@ def test_a_hint_changes_nothing_and_is_critical():
     dataset = read(ITEMS, **LOWEST)
     assert dataset.facts.bids == ITEMS.height
     assert notice(dataset, "looks_like_line_items").severity == "critical"
-    assert [offer.fields for offer in dataset.facts.suggestions] == [SUM]
+    assert [offer.fields for offer in dataset.facts.suggestions] == [SUM, SUM | {"quantity": "qty"}]
 
 
 def test_a_sum_keeps_no_single_lines_value():
@@ -160,11 +178,11 @@ def test_a_bid_that_lacks_a_price_is_not_a_low_bid():
         (4, 3, 3),
     ]
     assert notice(dataset, "incomplete_bids").rows == (2,)
-    assert notice(dataset, "uneven_line_items").rows == (4,)
+    assert notice(dataset, "partial_bids").rows == (4,)
 
 
 def test_the_winners_lines_add_up_without_a_bidder():
-    lines = line_items(FIRSTS).drop("bidder")
+    lines = line_items(FIRSTS).drop("bidder").rename({"auction": "Contract No"})
     dataset = suggested(lines, "looks_like_line_items", observed="winning_bid", **LOWEST)
     assert dataset.bids.sort("row")["bid"].to_list() == FIRSTS["bid"].to_list()
 
@@ -176,6 +194,7 @@ def test_a_total_on_every_line_is_not_to_be_summed():
 
 def test_the_estimates_lines_are_summed_too():
     table = line_items(estimate_rows("Estimate"))
+    assert_tenders(read(table, **read(table, **LOWEST).facts.suggestions[-1].fields))
     assert_tenders(suggested(table, "repeated_estimate", estimate_bidder="estimate", **LOWEST))
 
 
@@ -268,8 +287,9 @@ WINS = BID.min().over("auction") == BID
         (pl.col("bidder").filter(WINS).first().over("auction").alias("awarded_to"), "wrong_side"),
         (BID.min().over("auction").alias("winning_price"), "wrong_side"),
         (pl.col("bidder").alias("ContractorName"), "looks_like_procurement"),
+        (pl.when(WINS).then(pl.lit("kyllä")).alias("voittaja"), "looks_like_procurement"),
     ],
-    ids=["flag", "word", "rank", "name", "price", "names"],
+    ids=["flag", "word", "rank", "name", "price", "names", "unknown words"],
 )
 def test_procurement_sent_as_a_sale_is_noticed(column, code):
     assert_tenders(suggested(TENDERS.with_columns(column), code))

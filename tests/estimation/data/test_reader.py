@@ -32,6 +32,7 @@ def column(*cells, delimiter=","):
         (["1,234", "5,678"], {"decimal": ","}, [1.234, 5.678]),
         (["1.234", "950"], {"decimal": ","}, [1234, 950]),
         (["12,34,567.5", "1'234.5"], {}, [1234567.5, 1234.5]),
+        (["\uff11\uff12\uff0c\uff10\uff10\uff10円", "1,234,567円"], {}, [12000, 1234567]),
         (["$ .7", "($2.50)", "-$3"], {}, [0.7, -2.5, -3]),
         (["NA", ".", "-", "No Bid", "nan", "", "7"], {}, [None] * 6 + [7]),
         (["-1", "7"], {}, [None, 7]),
@@ -138,6 +139,12 @@ def test_each_check_gives_a_count_and_example_rows(text, code, rows):
 
 def test_a_missing_bid_does_not_lower_the_number_of_bidders():
     assert read("auction,bid\n1,5\n1,no bid\n1,6\n").facts.auctions_by_bidders == {3: 1}
+
+
+def test_a_covariate_that_may_have_points_for_thousands_is_not_read_in_silence():
+    [notice] = read("auction,bid,estimate\n1,282716,287.000\n").notices
+    assert notice.code == "decimal_point_assumed"
+    assert read("auction,bid,ratio\n1,282716.5,1.125\n").notices == []
 
 
 def test_ids_stay_as_typed():

@@ -34,11 +34,12 @@ def csv(table):
         (workbook(Lots=grid(LOTS), Bids=grid(BIDS)), "ambiguous_sheet", {}),
         (workbook(Lots=grid(LOTS), Bids=grid(BIDS)), "lots_not_joined", {"sheet": "Bids"}),
         (zipped({"lots.csv": csv(LOTS), "bids.csv": csv(BIDS)}), "lots_not_joined", {}),
+        (zipped({"l": csv(LOTS), "b": csv(BIDS)}), "lots_not_joined", {"sheet": "b"}),
         (html(grid(LOTS))[:-14] + html(grid(BIDS))[12:], "ambiguous_sheet", {}),
         (SPARSE, "missing_auction", {}),
         (LISTS.write_json(), "not_numeric", {}),
     ],
-    ids=["sheets", "one sheet named", "zip", "html", "blank ids", "lists"],
+    ids=["sheets", "one sheet named", "zip", "one file named", "html", "blank ids", "lists"],
 )
 def test_the_suggestion_gives_the_clean_table(source, code, fields):
     assert_tenders(suggested(source, code, **LOWEST | fields))
@@ -76,6 +77,12 @@ def test_a_join_loses_and_repeats_no_bid():
         (BIDS, {"lots": pl.DataFrame({"auction": [1], "x": 2})}, "no_lot_matches", ["'P00'"]),
         (BIDS, {"lots": b""}, "empty_file", ["In 'lots'"]),
         (BIDS, {"lots_sheet": "lots"}, "invalid_field", ["only one"]),
+        (
+            zipped({"a.csv": "auction;bid\n1;1.234\n", "b.csv": "auction,bid\n2,1500.5\n"}),
+            {},
+            "ambiguous_number",
+            ["'1.234'", "'a.csv'"],
+        ),
         (SPARSE, {"fill_down": "auction,bid"}, "invalid_field", ["make bids up"]),
         (
             zipped({"a.csv": csv(TENDERS), "b.csv": csv(BIDS)}),
@@ -269,6 +276,8 @@ def test_a_suggestion_is_followed_until_it_can_be_sent():
         ("Lot,Low Bid,Firm name\n1,5,Ash and Sons\n1,6,Elm and Oak\n", ","),
         ("Lote;Oferta\nA;5,25\nA;6,50\n", ";"),
         ("A;Ash;5,25\nA;Elm;6,50\n", ";"),
+        ("lot\tbids\nA\t[1, 2, 3]\nB\t[4, 5, 6]\n", "\t"),
+        ("lot,offers\nA,1;2;3\nB,4;5;6\n", ","),
         ("auction bid\n1 5,25\n1 6,50\n", " "),
         ("auction bid a,b\n1 5 x,7\n1 6 y,8\n", " "),
     ],

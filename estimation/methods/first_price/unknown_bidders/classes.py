@@ -63,9 +63,9 @@ def choose_levels(
 
 
 def bin_instrument(instrument: pl.Series, classes: int, options: UnknownBiddersOptions) -> IntArray:
-    """Each auction's bin, numbered from 0 without gaps. Text is taken as categories."""
-    if instrument.dtype == pl.String:
-        return _categories(instrument)
+    """Each auction's bin, numbered from 0 without gaps. Text and dates are categories."""
+    if not instrument.dtype.is_numeric():
+        return _categories(instrument.cast(pl.String))
     numbers = instrument.to_numpy()
     if options.instrument_cuts:
         return _renumbered(np.searchsorted(options.instrument_cuts, numbers))
