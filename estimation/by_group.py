@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from estimation.arrays import FloatArray
 from estimation.data.dataset import Dataset
+from estimation.data.names import inert
 from estimation.data.sample import Sample
 from estimation.errors import InputError, LimitError, listing, quote
 from estimation.notices import Notice
@@ -25,6 +26,10 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 
 MOST_GROUPS = 1_000
 _OF_THE_REQUEST = ("missing_column", "ambiguous_column", "invalid_option")
+
+
+class _Interruption(BaseException):
+    """Carries an exception of the caller's progress callback, which is no fault of a group."""
 
 
 class _Outcome(BaseModel):
@@ -53,7 +58,7 @@ class Groups:
     @classmethod
     def of(cls, dataset: Dataset, sample: Sample, by: str) -> "Groups":
         """As for `where`, any row of an auction may name its group, even one that was dropped."""
-        whole = Sample(dataset.bids, dataset.columns, dataset.description)
+        whole = Sample(dataset.bids, dataset.columns.rename(inert), dataset.description)
         column = whole.column(by, option="by")
         if column.dtype.is_float():
             column = column.fill_nan(None)
@@ -107,12 +112,16 @@ class Groups:
         """`known` are the dataset's warnings, which every group repeats."""
         order, stage, begun = self._largest_first(), "running groups", set[int]()
 
+        def report(done: float, _: str) -> None:
+            try:
+                progress((len(begun) - 1 + done) / len(order), stage)
+            except Exception as error:
+                raise _Interruption from error
+
         def compute(block: int) -> FloatArray:
             begun.add(block)
-            own = Progress(lambda done, _: progress((len(begun) - 1 + done) / len(order), stage))
-            return _attempt(
-                lambda: run(self.options_for(options, self.sizes["group"][order[block]]), own)
-            ).packed()
+            own = self.options_for(options, self.sizes["group"][order[block]])
+            return _attempt(lambda: run(own, Progress(report))).packed()
 
         blocks = dict(zip(order, progress.blocks(compute, len(order), stage), strict=True))
         outcomes = [_Outcome.unpacked(blocks[index]) for index in range(len(order))]
@@ -225,9 +234,14 @@ def _attempt(run: Callable[[], ResultHead]) -> _Outcome:
         return _Outcome(result=run())
     except InputError as error:
         return _Outcome(code=error.code, reason=str(error))
-    except (ArithmeticError, AssertionError, LookupError, ValueError) as error:
+    except _Interruption as stop:
+        raise stop.__cause__ or stop from None
+    except MemoryError:
+        raise
+    except Exception as error:  # noqa: BLE001 - reported in the group's row and in a warning
         reason = (
-            f"The method stopped on a fault in bidlens ({type(error).__name__}). Please report it."
+            f"The method stopped on a fault in bidlens ({type(error).__name__}). Please run this "
+            "group alone with `where`, and report it."
         )
         return _Outcome(code="internal_error", reason=reason)
 

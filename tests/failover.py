@@ -54,7 +54,7 @@ class Pair(contextlib.ExitStack):
         self.enter_context(
             Server([redis_binary(), settings, "--sentinel"], folder / "sentinel.log")
         )
-        client = redis.Redis("127.0.0.1", port, protocol=2)
+        client = self.sentinel = redis.Redis("127.0.0.1", port, protocol=2)
         eventually(
             lambda: [r for r in client.sentinel_slaves("main") if r["master-link-status"] == "ok"]
         )

@@ -21,15 +21,16 @@ _DEFAULTS = {"socket_timeout": 10, "socket_connect_timeout": 2, "max_connections
 _FIXED = {"decode_responses", "encoding", "legacy_responses", "retry", "connection_class"}
 
 
-@dataclass(frozen=True)
+# Without its own repr it shows no password, and Kombu, which pools by repr, tells two apart.
+@dataclass(frozen=True, repr=False)
 class Address:
     """`options` are the arguments of a connection. With sentinels, they name the primary."""
 
     scheme: str
-    options: dict[str, Any] = field(repr=False)
+    options: dict[str, Any]
     sentinels: tuple[tuple[str, int], ...] = ()
     service: str = ""
-    sentinel_options: dict[str, Any] = field(default_factory=dict, repr=False)
+    sentinel_options: dict[str, Any] = field(default_factory=dict)
 
 
 def read_url(url: str) -> Address:

@@ -19,6 +19,7 @@ _TAIL = 8  # the footer's length, and the letters PAR1
 # A batch has about 4 MB of text. Each decodes its row group anew, so a wide table takes more.
 _BATCH_CELLS, _MOST_BATCH_CELLS, _BATCH_ROWS = 2**18, 2**21, 2**13
 _CELL_BYTES = 8
+_SMALL_BYTES = 2**18  # such a file is scanned in memory
 
 
 class _Chunk(NamedTuple):
@@ -82,6 +83,9 @@ class StoredTable:
 
     @contextmanager
     def _scan(self, chunks: Iterable[_Chunk]) -> Iterator[pl.LazyFrame]:
+        if self._file.size < _SMALL_BYTES:
+            yield pl.scan_parquet(self._file.read())
+            return
         spans: list[list[int]] = []
         for chunk in chunks:
             if spans and 0 <= chunk.start - spans[-1][1] < 2**16:

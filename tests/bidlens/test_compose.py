@@ -8,13 +8,15 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import httpx
 import pytest
 import yaml
+from redis import Redis
 
 from bidlens import Client, ServiceError
 from estimation.simulation import first_price_auctions
 from tests.chaos import numbers
-from tests.processes import Server, await_ready, clean_env, free_port
+from tests.processes import Server, await_ready, clean_env, eventually, free_port
 
 ROOT = Path(__file__).parents[2]
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
@@ -68,6 +70,12 @@ def test_the_services_work_together_and_the_volume_keeps_results(tmp_path):
         client = stack.enter_context(Client(url, api_key="key"))
         result = client.estimate(first_price_auctions(50, 3, rng=0), "independent_values")
         expected = numbers(result)
+        with Redis("127.0.0.1", int(swaps[r"\b6379\b"]), protocol=2) as store:
+            assert store.info("memory")["maxmemory"]
+            spare = client.upload({"auction": [1, 1], "bid": [1, 2]})["id"]
+            key = {"Authorization": "Bearer key"}
+            httpx.delete(f"{url}/v1/datasets/{spare}", headers=key, trust_env=False)
+            eventually(lambda: store.info("persistence")["aof_rewrites"])
         redis.kill()
         redis.start()
         assert numbers(client.wait(result.job_id)) == expected

@@ -87,3 +87,15 @@ def test_a_fault_of_the_request_is_refused_before_it_runs(options, words):
     method = find_method("independent_values")
     with pytest.raises(InputError, match=words):
         method.sample(read_dataset(bids), method.parse(options))
+
+
+def test_a_callback_that_raises_stops_the_job_and_fails_no_group():
+    raised = []
+
+    def stop_once(done, _):
+        if 0 < done < 0.3 and not raised:
+            raised.append(done)
+            raise ValueError("enough")
+
+    with pytest.raises(ValueError, match="enough"):
+        estimate(read_dataset(BIDS), "independent_values", by="year", progress=stop_once)

@@ -11,6 +11,7 @@ from workers.store.errors import FullError, UnavailableError, disk_full, store_f
 _FULL_SHARE = 0.9
 # Kept free for deletes, leases and the records of failures, which are small.
 DISK_MARGIN = 16 * 2**20
+_SMALL_RESULT = 2**16
 
 
 class Room:
@@ -21,7 +22,9 @@ class Room:
 
     def require(self, size: int = 0) -> None:
         """Refuse new records early, so that accepted jobs have room to finish."""
-        memory = self._memory()
+        memory = self._state()
+        if memory.get("aof_last_write_status", "ok") != "ok":
+            raise disk_full()
         if memory.get("maxmemory"):
             if memory["maxmemory_policy"] != "noeviction":
                 raise UnavailableError(
@@ -36,7 +39,8 @@ class Room:
             raise disk_full()
 
     def require_for_result(self, size: int) -> None:
-        if not self.disk_holds(size + DISK_MARGIN * (size > DISK_MARGIN / 2**8)):
+        """A small result may use the margin too."""
+        if not self.disk_holds(size + DISK_MARGIN * (size > _SMALL_RESULT)):
             raise disk_full()
 
     def shortage(self) -> FullError | None:
@@ -55,9 +59,9 @@ class Room:
         except OSError:
             return True
 
-    def _memory(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, Any]:
         try:
-            return dict(self._connection.redis.info("memory"))
+            return dict(self._connection.redis.info("memory", "persistence"))
         except redis.ResponseError:  # INFO is forbidden, or renamed away
             try:
                 self._probe()
