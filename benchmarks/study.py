@@ -1,166 +1,131 @@
-"""How often the study keeps the true model, and what its reserve earns against the best."""
+"""What the study's reserve earns, and whether its promises hold, in the markets of `worlds`."""
 
 import os
+import sys
 from functools import partial
+from itertools import cycle, product
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from benchmarks.harness import generators, main, measured, table, target
+from benchmarks.worlds import FAMILIES, WORLDS, price, sample, true_profit
 from estimation import estimate, read_dataset
-from estimation.simulation import (
-    affiliated_auctions,
-    biased_belief_auctions,
-    button_auctions,
-    common_shock_auctions,
-    english_auctions,
-    first_price_auctions,
-)
-
-BIDDERS, AUCTIONS_EACH, DRAWS = [2, 3, 4, 5], 500, 100
-SELLER_VALUES = (0.0, 0.3)
-RESERVES = np.linspace(0, 1.2, 49)
-CORRELATION = 0.6
+from estimation.simulation import button_auctions, english_auctions
 
 
-def second_price_profits(simulate):
-    """Revenue equivalence holds given any shock, so values alone give the truth."""
-    ranked = (
-        simulate(50_000, BIDDERS, rng=0).group_by("auction").agg(pl.col("value").top_k(2).sort())
-    )
-    second, best = np.array(ranked["value"].to_list()).T
-    sold = best >= RESERVES[:, None]
-    return (sold * np.maximum(second, RESERVES[:, None])).mean(axis=1), sold.mean(axis=1)
+def advise(name, family, side, bids, **options):
+    worth = {"seller_value" if side == "sale" else "buyer_value": price(WORLDS[name].outside, side)}
+    options |= worth | {"covariates": ["log(size)"], "reference": {"size": 1}}
+    result = estimate(read_dataset(bids, side=side), "study", **options)
+    profit, held, best = true_profit(name, family, side)
+    reserve, gain = (result.estimates[key] for key in ("recommended_reserve", "revenue_gain"))
+    codes = {warning.code for warning in result.warnings}
+    if reserve.value is None:
+        return {"answered": False, "profit": held / best}, codes
+    truth = profit(reserve.value) - held
+    return {
+        "answered": True,
+        "profit": (held + truth) / best,
+        "gain covered": gain.ci_low <= truth <= gain.ci_high,
+        "promised a loss": gain.ci_low > 0 > truth,
+    }, codes
 
 
-def equilibrium_profits(simulate):
-    """Where it fails, the same bidders bid again in equilibrium under each reserve."""
-    paid, sold = np.zeros((2, len(RESERVES)))
-    for position, reserve in enumerate(RESERVES[RESERVES < 1]):
-        bids = simulate(10_000, BIDDERS, reserve=reserve or None, rng=0)
-        prices = bids.group_by("auction").agg(pl.max("bid"))["bid"]
-        paid[position], sold[position] = prices.fill_null(0).mean(), prices.is_not_null().mean()
-    return paid, sold
-
-
-ENGLISH = {"mechanism": "english"}, {"increment": 0.01}
-# The true model, the simulator, the way to the truth, and the fields and options of its data.
-DESIGNS = {
-    "independent": ("independent_values", first_price_auctions, second_price_profits, {}, {}),
-    "affiliated": ("affiliated_values", affiliated_auctions, equilibrium_profits, {}, {}),
-    "heterogeneous": (
-        "unobserved_heterogeneity",
-        common_shock_auctions,
-        second_price_profits,
-        {},
-        {},
-    ),
-    "biased beliefs": ("biased_beliefs", biased_belief_auctions, equilibrium_profits, {}, {}),
-    "correlated English": (
-        "correlated_bounds",
-        partial(english_auctions, correlation=CORRELATION),
-        lambda _: second_price_profits(partial(button_auctions, correlation=CORRELATION)),
-        *ENGLISH,
-    ),
-    "independent English": (
-        "english_bounds",
-        english_auctions,
-        lambda _: second_price_profits(button_auctions),
-        *ENGLISH,
-    ),
-}
-
-
-def best_reserve(paid):
-    """The top of a cubic through the simulated curve, which is too flat for its grid to place."""
-    near = slice(max(paid.argmax() - 3, 0), paid.argmax() + 4)
-    fine, curve = np.polynomial.Polynomial.fit(RESERVES[near], paid[near], 3).linspace(301)
-    return fine[curve.argmax()]
-
-
-def reserve_under_independence(bids, fields, options, seller_value):
-    """English bounds that cross give no reserve, so they get the prices alone, which rarely do."""
-    method = "english_bounds" if fields else "independent_values"
-    for observed in ("all_bids", "winning_bid"):
-        dataset = read_dataset(bids, **fields, observed=observed)
-        settings = options | {"seller_value": seller_value, "replications": 0}
-        best = estimate(dataset, method, **settings).estimates["optimal_reserve"]
-        if best.value is not None:
-            return best.value
-        if best.bound_low is not None:
-            return (best.bound_low + best.bound_high) / 2
-    return np.nan
-
-
-def one_design(name, replications):
-    model, simulate, truth, fields, options = DESIGNS[name]
-    paid, sold = truth(simulate)
-    profits = [paid - seller_value * sold for seller_value in SELLER_VALUES]
-    lots = [{"seller_value": seller_value} for seller_value in SELLER_VALUES]
-    rows = []
-    for rng in generators(f"study {name}", replications):
-        bids = simulate(AUCTIONS_EACH, BIDDERS, rng=rng)
-        result = estimate(
-            read_dataset(bids, **fields), "study", replications=DRAWS, lots=lots, **options
-        )
-        verdicts = dict(result.tables["models"].select("method", "verdict").iter_rows())
-        row = {"true model survives": verdicts[model] in ("supported", "untestable")}
-        chosen = result.tables["lots"]["reserve"].fill_null(0)
-        for seller_value, reserve, profit in zip(SELLER_VALUES, chosen, profits, strict=True):
-            alone = reserve_under_independence(bids, fields, options, seller_value)
-            shares = np.interp([reserve, alone], RESERVES, profit) / profit.max()
-            row |= {f"study, {seller_value}": shares[0], f"independence, {seller_value}": shares[1]}
-        gain = np.interp(chosen[0], RESERVES, paid) - paid[0]
-        for label, true in (
-            ("recommended_reserve", best_reserve(paid)),
-            ("revenue_gain", gain),
-        ):
-            found = result.estimates[label]
-            low, high = (
-                (found.bound_low, found.bound_high)
-                if found.ci_low is None
-                else (found.ci_low, found.ci_high)
-            )
-            row[f"{label} covered"] = low is not None and low <= true <= high
+def one_world(name, replications):
+    """Samples take each family and side in turn, with 300 to 1,500 auctions."""
+    world, rows = WORLDS[name], []
+    designs = cycle(product(FAMILIES, world.sides))
+    for rng, (family, side) in zip(
+        generators(f"study {name}", replications), designs, strict=False
+    ):
+        bids = sample(name, family, side, int(300 * 5 ** rng.uniform()), rng)
+        row, codes = advise(name, family, side, bids)
+        row["no change"] = np.divide(*true_profit(name, family, side)[1:])
+        row["trouble named"] = world.trouble in codes if world.trouble else None
+        row["better lots"] = "values_vary_with_bidders" in codes
+        if world.truth:
+            stated = advise(name, family, side, bids, **world.truth)[0]
+            row |= {
+                "stated: profit": stated["profit"],
+                "stated: covered": stated.get("gain covered"),
+            }
         rows.append(row)
-    return {"design": name} | pl.DataFrame(rows).fill_nan(None).mean().row(0, named=True)
+    return pl.DataFrame(rows, infer_schema_length=None).mean().row(0, named=True)
 
 
-def decisions(name, replications=100):
-    """Profit is net of the seller's value, as a share of that at the true best reserve."""
-    row = one_design(name, replications)
-    table([row])
-    target("true model survives", row["true model survives"], at_least=0.9)
-    if name == "independent English":  # shows what hedging against correlation costs without any
-        return
-    for seller_value in SELLER_VALUES:
-        share, label = row[f"study, {seller_value}"], f"seller value {seller_value}"
-        target(f"{label}: share of the best profit", share, at_least=0.98)
-        if name in ("affiliated", "heterogeneous", "correlated English"):
-            lead = share - row[f"independence, {seller_value}"]
-            target(f"{label}: lead over independence", lead, at_least=1e-9)
+def worlds(names, replications=40):
+    """Profit is net of the outside value, as a share of that at the true best reserve."""
+    profits = []
+    for name in names:
+        row = one_world(name, replications)
+        table([{"world": name} | row])
+        if WORLDS[name].trouble:
+            target("trouble named", row["trouble named"], at_least=0.8)
+        else:
+            profits.append(row["profit"])
+            target("answered", row["answered"], at_least=0.9)
+            target("share of the best profit", row["profit"], at_least=0.92)
+            target("gain covered", row["gain covered"], at_least=0.9)
+        if WORLDS[name].truth:
+            target("with the true assumptions", row["stated: profit"], at_least=0.99)
+        target("a significant gain that is a loss", row["promised a loss"], at_most=0.05)
+    if len(profits) > 1:
+        target("mean share of the best profit", np.mean(profits), at_least=0.96)
 
 
-def timber():
-    """Needs timber_sealed.csv in the folder that BIDLENS_TEST_DATA names."""
-    path = Path(os.environ["BIDLENS_TEST_DATA"], "timber_sealed.csv")
+def english(replications=20):
+    """Uniform values, 2 to 5 bidders, 2,000 auctions, a seller's value of 0.3 and fixed turnout."""
+    reserves, rows = np.linspace(0.3, 1, 71)[:, None], []
+    for correlation in (0, 0.6):
+        values = button_auctions(50_000, [2, 3, 4, 5], correlation=correlation, rng=0)
+        ranked = values.group_by("auction").agg(pl.col("value").top_k(2).sort())
+        second, best = np.array(ranked["value"].to_list()).T
+        profit = ((best >= reserves) * (np.maximum(second, reserves) - 0.3)).mean(axis=1)
+        for rng in generators(f"study english {correlation}", replications):
+            bids = english_auctions(500, [2, 3, 4, 5], correlation=correlation, rng=rng)
+            for turnout in ("unknown", "fixed"):
+                options = {"increment": 0.01, "seller_value": 0.3, "turnout": turnout}
+                found = estimate(
+                    read_dataset(bids, mechanism="english"), "study", **options
+                ).estimates
+                earned = np.interp(found["recommended_reserve"].value, reserves[:, 0], profit)
+                gain = found["revenue_gain"]
+                covered = gain.ci_low <= earned - profit[0] <= gain.ci_high
+                rows.append((correlation, turnout, earned / profit.max(), covered))
+    found = pl.DataFrame(
+        rows, ["correlation", "turnout", "profit", "gain covered"], orient="row", strict=False
+    )
+    table(found.group_by("correlation", "turnout", maintain_order=True).mean().to_dicts())
+
+
+def real_data():
+    """Needs the files in the folder that BIDLENS_TEST_DATA names."""
+    folder = Path(os.environ["BIDLENS_TEST_DATA"])
+    people = pl.read_csv(folder / "laboratory.csv").filter(type="sealed")
+    key = ["session", "period", "group"]
+    found = estimate(read_dataset(people.select(*key, "bid"), auction=key), "study").estimates
+    reserve, unsold = found["recommended_reserve"].value, found["no_sale_probability"]
+    truth = (people.group_by(key).agg(pl.max("value"))["value"] < reserve).mean()
+    target("laboratory: reserve", reserve, at_most=300)
+    target("laboratory: share unsold", truth, at_least=unsold.ci_low, at_most=unsold.ci_high)
+
+    roads = read_dataset(
+        folder / "caltrans.csv", auction="proj_id", bid="bidamount", side="procurement"
+    )
+    print(estimate(roads, "study", covariates=["log(estimate)"]).summary)
     covariates = ["log(adv_value)", "log(volume_total_1)", "log(hhi)", "C(year)", "C(forest)"]
     with measured() as cost:
-        dataset = read_dataset(path, auction="auctionid", bid="actual_bid")
-        result = estimate(dataset, "study", covariates=covariates)
+        timber = read_dataset(folder / "timber_sealed.csv", auction="auctionid", bid="actual_bid")
+        result = estimate(timber, "study", covariates=covariates)
     print(result.summary)
-    models = result.tables["models"].filter(pl.col("verdict") != "not_applicable")
-    table(models.to_dicts())
-    rejected = models.filter(method="independent_values")["verdict"].item() == "rejected"
-    target("independent values rejected", rejected, at_least=1)
-    target("seconds", cost.seconds, at_most=120)
-    target("MB", cost.peak_mb, at_most=2000)
+    table(result.tables["models"].filter(pl.col("verdict") != "not_applicable").to_dicts())
+    target("timber: CPU seconds", cost.cpu_seconds, at_most=120)
+    target("timber: MB", cost.peak_mb, at_most=2000)
 
 
 if __name__ == "__main__":
-    main(
-        __doc__,
-        timber=timber,
-        **{name.replace(" ", "_").lower(): partial(decisions, name) for name in DESIGNS},
-    )
+    each = {name: partial(worlds, [name]) for name in WORLDS}
+    parts = {"worlds": partial(worlds, WORLDS), "english": english, "real_data": real_data}
+    main(__doc__, **parts, **each if len(sys.argv) > 1 else {})

@@ -11,6 +11,7 @@ from estimation.data.sample import Sample
 from estimation.data.screening import crowds_reserve, reserve_binds, reserves_vary, turnout
 from estimation.data.selection import with_covariates, within_reserve
 from estimation.diagnostics.independence import independence_findings
+from estimation.diagnostics.omitted import omitted_covariates
 from estimation.errors import InputError
 from estimation.notices import Notice
 from estimation.numerics.outliers import fences
@@ -34,15 +35,11 @@ def sample_findings(
     except InputError:  # the covariates suit only the bids that the method kept
         sample, options = within_reserve(sample), Options(confidence=options.confidence)
     lots, found = homogenise(sample, options), Findings()
-    notices = unlike_lots(lots)
+    notices = unlike_lots(lots) + omitted_covariates(lots)
     if "unknown_bidders" not in handles:
         modelled = "binding_reserve" in handles
         notices += unseen_bids(sample, modelled=modelled)
-        notices += (
-            []
-            if "mean_turnout" in own.estimates and "dependent_bids" not in handles
-            else _hidden_by_reserve(lots)
-        )
+        notices += [] if "mean_turnout" in own.estimates else _hidden_by_reserve(lots)
         notices += [] if modelled else ignored_reserve(sample)
         every_bid = sample.description.observed == "all_bids"
         if every_bid and "dependent_bids" not in handles and "independence" not in own.tests:

@@ -8,6 +8,8 @@ import numpy as np
 from estimation.arrays import FloatArray
 from estimation.data.scale import Scale
 from estimation.model.market import Market
+from estimation.model.turnout import Turnout
+from estimation.numerics.drawn import Drawn
 
 AuctionFormat = Literal["first_price", "second_price"]
 
@@ -29,8 +31,35 @@ class Environment:
         curves, shares = zip(*((m.values.estimate, m.share) for m in self.markets), strict=True)
         return np.asarray(np.average(curves, axis=0, weights=shares))
 
-    def without_draws(self) -> "Environment":
-        return replace(self, markets=tuple(market.cut(slice(1)) for market in self.markets))
+    def reread(self, risk_aversion: float) -> "Environment":
+        """The same bids under other risk aversion, which scales every margin."""
+        if risk_aversion == self.risk_aversion:
+            return self
+        factor = (1 - self.risk_aversion) / (1 - risk_aversion)
+        markets = tuple(market.reread(factor) for market in self.markets)
+        if markets[-1].turnout.mean == 1:  # a lone bidder's bid says nothing of its value
+            like = max(markets[:-1], key=lambda market: market.bidders)
+            markets = (*markets[:-1], replace(self.markets[-1], values=like.values))
+        return replace(self, markets=markets, risk_aversion=risk_aversion)
+
+    def with_lone_bidders(self, share: float, reserve: float) -> "Environment":
+        """In this share of auctions one typical bidder is alone, and pays the reserve."""
+        like = max(self.markets, key=lambda market: market.bidders)
+        lone = Market(
+            Turnout.of(1),
+            share,
+            like.values,
+            lowest_bid=Drawn(np.full((1, 1), reserve)),
+            ranks=Market.ranks if self.affiliated else like.ranks,
+            shocks=like.shocks,
+            reserves=like.reserves,
+        )
+        others = (replace(market, share=market.share * (1 - share)) for market in self.markets)
+        return replace(self, markets=(*others, lone))
+
+    def with_draws(self, count: int) -> "Environment":
+        """At most so many of them."""
+        return replace(self, markets=tuple(market.cut(slice(count + 1)) for market in self.markets))
 
 
 @dataclass(frozen=True)

@@ -122,6 +122,16 @@ class Market:
         lowest = Drawn(self.values.rows[:, :1] - self.least_margin)
         return replace(self, turnout=turnout, observed_bids=None, lowest_bid=lowest)
 
+    def reread(self, factor: float) -> "Market":
+        """The same bids, from bidders who are `factor` times as aggressive."""
+        values = self.bids.rows + (self.values.rows - self.bids.rows) / factor
+        return replace(
+            self,
+            values=Drawn(np.maximum.accumulate(values, axis=1)),
+            observed_bids=self.bids,
+            aggression=Drawn(factor * self.aggression.rows),
+        )
+
     def cut(self, rows: slice) -> "Market":
         """With only these rows of each curve that has draws."""
         curves = {

@@ -25,11 +25,10 @@ from estimation.model.environment import Environment, Rules
 from estimation.model.market import Market
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import discounted_sums, interpolate, midpoints, sums_above
-from estimation.numerics.ranks import MIDDLE_RANKS, TRUSTED_RANK, has_heavy_tail
-from estimation.numerics.shapes import MASSES
+from estimation.numerics.ranks import MIDDLE_RANKS, RANKS, TRUSTED_RANK, has_heavy_tail
+from estimation.numerics.shapes import NODES, coarse_nodes
 
-# Draws are taken this many at a time, which keeps a shock's tables in the processor's cache.
-_ROWS_AT_ONCE = 8
+_POINTS_AT_ONCE = 50_000  # of draws by shocks by reserves, which then fit in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -49,10 +48,19 @@ def outcomes(environment: Environment, reserves: FloatArray, rules: Rules) -> Ou
     return _averaged(environment, [reserves] * len(environment.markets), rules)
 
 
-def payoff_as_held(environment: Environment, rules: Rules) -> Drawn:
-    """Under the reserves that were in force."""
+def with_held(
+    environment: Environment, reserves: FloatArray, rules: Rules
+) -> tuple[Outcomes, Outcomes]:
+    """The outcomes under the reserves that were in force, in one column, and under these."""
     held = [np.full(1, -np.inf) if m.reserves is None else m.reserves for m in environment.markets]
-    return Drawn(_averaged(environment, held, rules).payoff.rows.mean(axis=1))
+    found = _averaged(environment, [np.append(own, reserves) for own in held], rules)
+    parts = [np.split(curve.rows, [len(held[0])], axis=1) for curve in vars(found).values()]
+    as_held = Outcomes(*(Drawn(old.mean(axis=1, keepdims=True)) for old, _ in parts))
+    return as_held, Outcomes(*(Drawn(new) for _, new in parts))
+
+
+def payoff_as_held(environment: Environment, rules: Rules) -> Drawn:
+    return Drawn(with_held(environment, np.zeros(0), rules)[0].payoff.rows[:, 0])
 
 
 def _averaged(environment: Environment, reserves: list[FloatArray], rules: Rules) -> Outcomes:
@@ -87,17 +95,24 @@ def _in_market(
 
     if market.shocks is None:
         return at(reserves, slice(None))
-    parts = []
-    for first in range(0, len(knots), _ROWS_AT_ONCE):
-        rows = slice(first, first + _ROWS_AT_ONCE)
-        shocks = market.shocks.rows[rows, :, None]
+    spreads = [
+        np.ptp(np.interp([0.25, 0.75], *pair))
+        for pair in ((NODES, market.shocks.estimate), (RANKS, market.values.estimate))
+    ]
+    unit = abs(np.median(market.values.estimate)) if scale.multiplicative else 1
+    stride, masses = coarse_nodes(spreads[0] * unit, spreads[1])
+    every, parts = np.broadcast_to(market.shocks.rows, (len(tables[0]), len(NODES))), []
+    at_once = max(_POINTS_AT_ONCE // (len(masses) * reserves.shape[-1]), 1)
+    for first in range(0, len(every), at_once):
+        rows = slice(first, first + at_once)
+        shocks = every[rows, ::stride, None]
         cutoffs = scale.moved(np.atleast_2d(reserves)[:, None], -shocks)
         found = at(cutoffs.reshape(len(shocks), -1), rows).reshape(3, *cutoffs.shape)
         if scale.multiplicative:
             found[::2] = scale.moved(found[::2], shocks)
         else:
             found[0] += shocks * found[1]
-        parts.append(MASSES @ found)
+        parts.append(masses @ found)
     return np.concatenate(parts, axis=1)
 
 

@@ -36,7 +36,7 @@ class Turnout:
 
     def winner(self, ranks: FloatArray) -> FloatArray:
         """W(u), the sum of p_n u^n: the chance that no bidder's rank exceeds u."""
-        return np.asarray(sum(p * ranks**n for n, p in zip(self.counts, self.chances, strict=True)))
+        return _polynomial(self.chances, self.counts, ranks)
 
     def runner_up(self, ranks: FloatArray) -> FloatArray:
         """The chance that at most one does."""
@@ -70,5 +70,15 @@ class Turnout:
 def _log_polynomial(weights: FloatArray, powers: FloatArray, ranks: FloatArray) -> FloatArray:
     """The least power is taken out, so that a thousand bidders do not underflow."""
     ranks, least = np.maximum(ranks, _LOWEST_RANK), powers.min()
-    rest = sum(w * ranks ** (k - least) for w, k in zip(weights, powers, strict=True))
+    rest = _polynomial(weights, powers - least, ranks) if len(powers) > 1 else weights[0]
     return np.asarray(least * np.log(ranks) + np.log(rest))
+
+
+def _polynomial(weights: FloatArray, powers: FloatArray, ranks: FloatArray) -> FloatArray:
+    """Horner's rule, for rising powers. A few products are much quicker than a power."""
+    total = np.zeros(np.shape(ranks))
+    for weight, step in zip(weights[::-1], np.diff(powers, prepend=0)[::-1], strict=True):
+        total += weight
+        for factor in [ranks**step] if step % 1 or step > 12 else [ranks] * int(step):
+            total *= factor
+    return total

@@ -7,6 +7,7 @@ Outliers take no part. After the sort, the cost does not depend on the number of
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -37,7 +38,7 @@ class QuantileCurve:
     def slope(self, u: FloatArray) -> FloatArray:
         """q(u), held constant beyond the first and last bins."""
         inner = np.clip(u, self.ranks[:2].mean(), self.ranks[-2:].mean())
-        return np.exp(_basis(inner) @ self.coefficients)
+        return np.exp(_known_basis(inner.tobytes()) @ self.coefficients)
 
     def rank(self, bids: FloatArray) -> FloatArray:
         """The distribution function."""
@@ -124,6 +125,12 @@ def _untied(ordered: FloatArray) -> FloatArray:
         [[2 * distinct[0] - distinct[1]], distinct, [2 * distinct[-1] - distinct[-2]]]
     )
     return np.asarray(np.interp(np.arange(len(ordered)), positions, levels))
+
+
+@lru_cache(maxsize=32)
+def _known_basis(ranks: bytes) -> FloatArray:
+    """Every draw asks for the same ranks."""
+    return _basis(np.frombuffer(ranks))
 
 
 def _basis(u: FloatArray) -> FloatArray:

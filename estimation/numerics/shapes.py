@@ -41,6 +41,17 @@ def flexible_quantiles(shapes: FloatArray) -> tuple[FloatArray, FloatArray]:
     return quantiles - (quantiles @ MASSES)[:, None], slopes
 
 
+def coarse_nodes(spread: float, feature: float) -> tuple[int, FloatArray]:
+    """A stride through `NODES` and their masses, to average over a law with this spread.
+
+    Steps stay under half the width of the narrowest `feature` of what is averaged.
+    """
+    stride = 4 if spread < 1.6 * feature else 2 if spread < 3.2 * feature else 1
+    masses = stride * STEP * (NODES * (1 - NODES))[::stride]
+    masses[[0, -1]] += (1 - masses.sum()) / 2
+    return stride, masses
+
+
 def at_ranks(curves: FloatArray, ranks: FloatArray = RANKS) -> FloatArray:
     """Smooth curves at `NODES`, interpolated to other ranks and held flat beyond the ends."""
     logits = logit(np.clip(ranks, NODES[0], NODES[-1]))

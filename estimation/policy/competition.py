@@ -22,18 +22,15 @@ def extra_bidder_gain(environment: Environment, rules: Rules) -> Drawn | None:
         alone = replace(environment, markets=(replace(market, share=1.0),))
         return payoff_as_held(alone, rules).rows
 
+    markets = environment.markets
     if environment.affiliated:
-        by_size = {market.turnout.mean: market for market in environment.markets}
-        pairs = [(market, by_size[n + 1]) for n, market in by_size.items() if n + 1 in by_size]
+        by_size = {market.turnout.mean: payoff(market) for market in markets}
+        markets = tuple(market for market in markets if market.turnout.mean + 1 in by_size)
+        gains = [by_size[m.turnout.mean + 1] - by_size[m.turnout.mean] for m in markets]
     else:
-        pairs = [
-            (
-                market.among(market.turnout),
-                market.among(replace(market.turnout, counts=market.turnout.counts + 1)),
-            )
-            for market in environment.markets
+        gains = [
+            payoff(m.among(replace(m.turnout, counts=m.turnout.counts + 1)))
+            - payoff(m.among(m.turnout))
+            for m in markets
         ]
-    if not pairs:
-        return None
-    gains = [payoff(larger) - payoff(market) for market, larger in pairs]
-    return Drawn(np.average(gains, axis=0, weights=[market.share for market, _ in pairs]))
+    return Drawn(np.average(gains, axis=0, weights=[m.share for m in markets])) if gains else None

@@ -17,7 +17,7 @@ import numpy as np
 from estimation.arrays import FloatArray
 from estimation.model.fit import Bounds
 from estimation.numerics.search import summit
-from estimation.policy.reserve import Search, peak
+from estimation.policy.reserve import peak
 
 _CANDIDATES = 401
 
@@ -42,13 +42,6 @@ class Prospect:
             for c in (bounds.reserves, bounds.payoff, bounds.sale_probability, bounds.band)
         )
         return cls(method, True, bounds.outside_value, *curves)
-
-    @classmethod
-    def searched(cls, method: str, search: Search, confidence: float) -> "Prospect":
-        found = search.outcomes
-        payoff, sold = (np.tile(c.estimate, (2, 1)) for c in (found.payoff, found.sale_probability))
-        band = np.array(found.payoff.band(confidence))
-        return cls(method, False, search.outside_value, search.reserves, payoff, sold, band)
 
     def worth(self, seller_value: float) -> "Prospect":
         """The same auction for a seller with another value."""

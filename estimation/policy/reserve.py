@@ -11,7 +11,7 @@ import numpy as np
 
 from estimation.arrays import FloatArray
 from estimation.model.environment import Environment, Rules
-from estimation.model.outcomes import Outcomes, outcomes, payoff_as_held
+from estimation.model.outcomes import Outcomes, outcomes, with_held
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import midpoints
 from estimation.numerics.intervals import p_value, standard_error
@@ -88,7 +88,7 @@ class Search:
 
 
 def search_reserve(environment: Environment, rules: Rules) -> Search:
-    estimated = environment.without_draws()
+    estimated = environment.with_draws(0)
 
     def payoff(prices: FloatArray) -> FloatArray:
         return outcomes(estimated, prices, rules).payoff.rows
@@ -97,11 +97,12 @@ def search_reserve(environment: Environment, rules: Rules) -> Search:
     best, searched = peak(payoff(np.append(-np.inf, reserves[1:]))[0])
     if 0 < best < len(reserves) - 1:
         reserves[best] = summit(payoff, reserves[None, best - 1 : best + 2]).item()
+    held, found = with_held(environment, np.append(-np.inf, reserves[1:]), rules)
     return Search(
         outside_value=rules.outside_value,
         reserves=reserves,
-        outcomes=outcomes(environment, np.append(-np.inf, reserves[1:]), rules),
-        held=payoff_as_held(environment, rules),
+        outcomes=found,
+        held=Drawn(held.payoff.rows[:, 0]),
         best=best,
         searched=searched,
         heavy_tail=has_heavy_tail(environment.average_values()),
@@ -119,8 +120,11 @@ def candidate_reserves(environment: Environment, outside_value: float) -> FloatA
         )
         if market.turnout.runner_up(market.ranks.estimate[:1]) > 1e-9 and not market.shocks:
             floors.append(market.bids.estimate[0])  # a bidder may be alone, so a reserve binds
+    # Ironed values are equal but for rounding, and their order must not depend on the processor.
     order = np.argsort(np.concatenate(prices))
-    pooled, mass = np.concatenate(prices)[order], np.concatenate(masses)[order]
+    pooled = np.concatenate(prices)[order]
+    firsts = np.flatnonzero(np.diff(pooled, prepend=-np.inf) > 1e-10 * np.abs(pooled))
+    pooled, mass = pooled[firsts], np.add.reduceat(np.concatenate(masses)[order], firsts)
     below = (np.cumsum(mass) - mass / 2) / mass.sum()
     unprofitable = np.interp(outside_value, pooled, below)
     last = min(1 - (1 - TRUSTED_RANK) * (1 - unprofitable), _MOST_EXCLUDED)

@@ -59,7 +59,7 @@ def affiliated_auctions(
         rows = rivals == n
         ranks[rows] = dependence.draw(int(rows.sum()) // n, n, rng).ravel()
         floor = None if reserve is None else (excluded, sign * reserve)
-        bids[rows] = _equilibrium(ranks[rows], worth, partial(dependence.hazard, n=n), floor)
+        bids[rows] = equilibrium(ranks[rows], worth, partial(dependence.hazard, n=n), floor)
     table = pl.DataFrame(
         {"auction": auction, "n_bidders": rivals, "value": sign * worth(ranks), "bid": sign * bids}
     ).fill_nan(None)
@@ -93,7 +93,7 @@ def common_value_auctions(
         others = (signals.sum(axis=1, keepdims=True) - signals) / (n - 1)
         value = (1 - common_weight) * signals + common_weight * others
         worth = partial(_pseudo_value, n=n, common_weight=common_weight, dependence=dependence)
-        bids = _equilibrium(signals.ravel(), worth, partial(dependence.hazard, n=n))
+        bids = equilibrium(signals.ravel(), worth, partial(dependence.hazard, n=n))
         columns[:, rows] = signals.ravel(), value.ravel(), worth(signals.ravel()), bids
     names = ("signal", "value", "pseudo_value", "bid")
     prices = dict(zip(names, columns if side == "sale" else 1 - columns, strict=True))
@@ -151,7 +151,7 @@ def _pseudo_value(x: FloatArray, n: int, common_weight: float, dependence: Copul
     return x * (1 - common_weight + common_weight * (1 + (n - 2) * share) / (n - 1))
 
 
-def _equilibrium(
+def equilibrium(
     ranks: FloatArray, worth: Curve, hazard: Curve, floor: tuple[float, float] | None = None
 ) -> FloatArray:
     """The bid at each rank. `floor` is the share that a reserve excludes, and that reserve.

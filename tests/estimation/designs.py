@@ -103,7 +103,13 @@ DESIGNS = {
     "correlated": Design("correlated_bounds", partial(button, correlation=0.4), 800, **ENGLISH),
     "shape": Design("english_shape_bounds", button, 200, reserve=None, **ENGLISH),
     "entry": Design("entry_test", button, 300, reserve=None, **ENGLISH),
-    "study": Design("study", independent, 600, reserve="recommended_reserve"),
+    "study": Design(
+        "study",
+        independent,
+        600,
+        options={"risk_aversion": 0, "turnout": "fixed"},
+        reserve="recommended_reserve",
+    ),
 }
 
 

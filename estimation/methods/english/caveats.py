@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimation.arrays import FloatArray
+from estimation.diagnostics.omitted import omitted_covariates
 from estimation.notices import Notice
 from estimation.prose import amount, percent
 from estimation.result import Findings
@@ -21,6 +22,7 @@ def data_findings(auctions: Auctions) -> Findings:
     """The warnings about the data, and the regression on covariates."""
     checks = (_counted, _opening_price, _unsold, _prices_alone, _increment, _not_button)
     warnings = [notice for check in checks for notice in check(auctions)]
+    warnings += omitted_covariates(auctions.lots)
     summary = [_SCREENED for notice in warnings if notice.code == "opening_price_screens"]
     return Findings(summary=summary, warnings=warnings) + auctions.lots.findings()
 

@@ -2,6 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from estimation.model.environment import Environment, Rules
+from estimation.model.market import Market
+from estimation.model.turnout import Turnout
+from estimation.numerics.bootstrap import generator
+from estimation.numerics.drawn import Drawn
+from estimation.numerics.outliers import fences
+from estimation.numerics.ranks import RANKS
+from estimation.policy.readings import Reading
+
 from .evidence import Review, Verdict, check, judge, sentence
 from .runs import Inquiry, Run
 
@@ -10,8 +21,13 @@ _MISCOUNTED = ("n_bidders_understated", "opening_price_screens")
 
 def review_ascending(inquiry: Inquiry) -> Review:
     entry = inquiry.run("entry_test", 0.0, 0.25)
-    independent = check(entry, "independent_values", inquiry.options)
-    exogenous = check(entry, "exogenous_entry", inquiry.options)
+    prices = Run(
+        "", reading=Reading(independent_reading(inquiry).environment, Rules(inquiry.outside_value))
+    )
+    independent, exogenous = (
+        check(entry, test, inquiry.options, priced_by=prices)
+        for test in ("independent_values", "exogenous_entry")
+    )
 
     bounds = inquiry.run("english_bounds", 0.25, 0.5)
     plain = judge(bounds, [independent], "Prices respond to competition as it predicts.")
@@ -35,6 +51,28 @@ def review_ascending(inquiry: Inquiry) -> Review:
         entry, "not_applicable", entry.obstacle or "A test, used in the verdicts above."
     )
     return Review([plain, correlated, tests], [independent, exogenous], [])
+
+
+def independent_reading(inquiry: Inquiry) -> Reading:
+    """Responsive turnout, with the independent values whose second best has the prices' law.
+
+    Bounds do not say how entry responds, so this one model within them stands for that reading.
+    """
+    sample, options = inquiry.sample, inquiry.options
+    prices = inquiry.lots.bids()[sample.best]
+    prices = np.sort(np.nan_to_num(prices, nan=float(np.nanmin(prices))))
+    prices, turnout = (
+        np.clip(prices, *fences(prices)),
+        Turnout.seen_in(sample.n_bidders[sample.starts]),
+    )
+    below = turnout.runner_up(RANKS)
+    steps = generator(options, 1).dirichlet(
+        len(prices) * np.diff(below).clip(1e-12), options.replications
+    )
+    shares = np.vstack([below, np.pad(np.cumsum(steps, axis=1), ((0, 0), (1, 0)))])
+    values = Drawn(np.interp(shares, np.linspace(0, 1, len(prices)), prices))
+    environment = Environment((Market(turnout, 1.0, values),), inquiry.lots.scale)
+    return Reading(environment, Rules(inquiry.outside_value, "second_price"), responsive=True)
 
 
 def _with_any_entry(run: Run, finding: str) -> Verdict:

@@ -1,7 +1,7 @@
 """One request that answers the seller's question.
 
 The study runs the checks that the data allow, gives every model a verdict, and recommends the
-reserve with the least worst-case regret over the models and bounds that survive.
+reserve with the least worst-case regret over every reading of the bids that survives.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,23 +9,27 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from estimation import prose
 from estimation.data.design import Design
 from estimation.data.homogenise import homogenise
 from estimation.data.sample import Sample
+from estimation.diagnostics.turnout import turnout_findings
 from estimation.errors import InputError
 from estimation.method import Method
 from estimation.model.fit import LotModel
+from estimation.notices import Notice
 from estimation.policy.outside_value import outside_value
 from estimation.progress import Progress
 from estimation.prose import terms
 from estimation.result import Estimate, Findings
 
 from .ascending import review_ascending
+from .evidence import Review, is_significant
 from .lots import check_lots, lot_findings
 from .options import StudyOptions
-from .pricing import Priced, priced
 from .recommendation import ESTIMATES, recommend
 from .runs import Inquiry, options_for
+from .scenarios import Scenario, scenarios_for
 from .sealed import review_sealed
 from .tables import review_findings
 
@@ -36,7 +40,7 @@ _ASCENDING = ("english", "second_price")
 
 def select(models: Models, sample: Sample, options: StudyOptions) -> Sample:
     """The bids that the least demanding model of this kind of auction can use."""
-    name = "independent_values"
+    name, own = "independent_values", {}
     if sample.description.mechanism in _ASCENDING:
         name = "english_bounds"
     elif options.increment or options.bidding != "minimal" or options.opening_limit is not None:
@@ -44,42 +48,66 @@ def select(models: Models, sample: Sample, options: StudyOptions) -> Sample:
             "invalid_option",
             "`increment`, `bidding` and `opening_limit` are for English auctions. Leave them out.",
         )
-    sample = models[name].select(sample, options_for(models[name], options))
+    elif sample.description.observed == "all_bids":
+        own = {"knows_rivals": bool(options.knows_rivals)}  # lone bids may count
+    sample = models[name].select(sample, options_for(models[name], options, **own))
     check_lots(sample, options)
     return sample
 
 
 def estimate(models: Models, sample: Sample, options: StudyOptions, progress: Progress) -> Findings:
-    lots = LotModel.of(homogenise(sample, options))
-    seller_value, assumed = outside_value(options, lots)
-    sign = lots.scale.sign
-    shared = options if sign > 0 else options.model_copy(update={"buyer_value": -seller_value})
-    inquiry = Inquiry(
-        models, _with_fixed_average(sample, lots.design), shared, progress.within(0.02, 0.95)
-    )
+    fitted = homogenise(sample, options)
+    lots, sign = LotModel.of(fitted), fitted.sign
+    outside, assumed = outside_value(options, lots)
+    shared = options if sign > 0 else options.model_copy(update={"buyer_value": -outside})
+    fitted = replace(fitted, sample=_with_fixed_average(sample, lots.design))
+    inquiry = Inquiry(models, fitted, shared, outside, progress.within(0.02, 0.7))
     ascending = sample.description.mechanism in _ASCENDING
     review = review_ascending(inquiry) if ascending else review_sealed(inquiry)
 
-    progress(0.95, "weighing the models")
-    models_priced = (priced(v.run, seller_value, options.confidence) for v in review.verdicts)
-    every = {model.run.method: model for model in models_priced if model}
-    survivors = [every[v.run.method] for v in review.verdicts if v.priced and v.run.method in every]
-    obstacle = None if survivors else "No model that can price one survives the checks."
-    if any(verdict.run.warning("lots_not_alike") for verdict in review.verdicts):
-        survivors = []
-        obstacle = "The lots differ too much to be compared: add covariates for their size."
-    if obstacle is None:
-        answer = recommend(survivors, sign, options.confidence)
+    progress(0.7, "weighing the scenarios")
+    turnout, fell = _turnout(review, inquiry)
+    unlike = any(verdict.run.warning("lots_not_alike") for verdict in review.verdicts)
+    scenarios = [] if unlike else scenarios_for(review, inquiry, fell)
+    if scenarios:
+        answer = recommend(scenarios, inquiry)
     else:
+        obstacle = (
+            "The lots differ too much to be compared: add covariates for their size."
+            if unlike
+            else "No model that can price one survives the checks."
+        )
         answer = Findings(
             summary=[f"No {terms(sign).reserve} is recommended.", obstacle],
             estimates=dict.fromkeys(ESTIMATES, Estimate()),
         )
     if options.lots:
-        answer += lot_findings(
-            [m.prospect for m in survivors], _lot_model(survivors, lots), options
+        prospects = [scenario.prospect for scenario in scenarios if scenario.hedged]
+        answer += lot_findings(prospects, _lot_model(scenarios, lots), options)
+    return (
+        answer + turnout + review_findings(review, inquiry, scenarios) + Findings(warnings=assumed)
+    )
+
+
+def _turnout(review: Review, inquiry: Inquiry) -> tuple[Findings, bool]:
+    """The test of fixed turnout, where reserves varied, and whether it fails."""
+    least_values = (
+        v.run.reading.environment.with_draws(0).reread(
+            (v.risk_range or inquiry.options.risk_range)[1]
         )
-    return answer + review_findings(review, inquiry, every, survivors) + Findings(warnings=assumed)
+        for v in review.verdicts
+        if v.priced and v.run.reading
+    )
+    found = turnout_findings(inquiry.lots, next(least_values, None))
+    test = found.tests.get("fixed_turnout")
+    if test is None or not is_significant(test.p_value, inquiry.options):
+        return found, False
+    message = (
+        f"Fewer bidders came where the {terms(inquiry.lots.sign).reserve} was stricter "
+        f"({prose.p_value(test.p_value or 0)}), so do not count on a gain that needs fixed turnout."
+    )
+    warning = Notice(code="turnout_responds", message=message)
+    return found + Findings(caveats=[message], warnings=[warning]), True
 
 
 def _with_fixed_average(sample: Sample, design: Design) -> Sample:
@@ -87,9 +115,9 @@ def _with_fixed_average(sample: Sample, design: Design) -> Sample:
     return replace(sample, average_lot=dict(zip(design.names, design.average, strict=True)))
 
 
-def _lot_model(survivors: Sequence[Priced], lots: LotModel) -> LotModel:
+def _lot_model(scenarios: Sequence[Scenario], lots: LotModel) -> LotModel:
     """With the slopes of a surviving model, if it saw every category."""
-    own = (model.run.fit.lots for model in survivors if model.run.fit)
+    own = (scenario.run.fit.lots for scenario in scenarios if scenario.run.fit)
     slopes = next(
         (each.slopes for each in own if each.design.names == lots.design.names), lots.slopes
     )
@@ -101,10 +129,10 @@ def study_of(models: Models) -> Method[StudyOptions]:
         name="study",
         title="Study: which reserve price?",
         purpose="Checks which models fit the data, and recommends the reserve price that is "
-        "safest across those that do.",
+        "safest under every reading that the data leave open.",
         assumptions=(
             "One of the surviving models describes these auctions well enough.",
-            "Bidders are alike, and a new reserve does not change who turns up.",
+            "Bidders are alike. Their risk aversion and turnout are within what the options allow.",
             "Upcoming lots resemble past ones, given the covariates.",
         ),
         citation="Each model's own sources are in its report and in GET /v1/methods.",

@@ -1,9 +1,17 @@
 """Options of study."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from estimation import limits
-from estimation.options import BiddingOptions, PolicyOptions, Replications, Scalar
+from estimation.options import (
+    PLAUSIBLE_RISK_AVERSION,
+    BiddingOptions,
+    PolicyOptions,
+    Replications,
+    Scalar,
+)
 
 
 class StudyOptions(BiddingOptions, PolicyOptions):
@@ -17,3 +25,25 @@ class StudyOptions(BiddingOptions, PolicyOptions):
         "a name in `lot`, and its own `seller_value` or `buyer_value`; otherwise that value "
         "moves with the lot, as bidders' values do.",
     )
+    risk_aversion: float | None = Field(
+        default=None,
+        ge=0,
+        le=0.99,
+        description="Bidders' constant relative risk aversion. By default, whatever the data allow "
+        f"from 0 to {PLAUSIBLE_RISK_AVERSION}.",
+    )
+    turnout: Literal["unknown", "fixed", "responsive"] = Field(
+        default="unknown",
+        description="Whether the same bidders come under any reserve, or a stricter one keeps some "
+        "away. unknown allows for both.",
+    )
+    knows_rivals: bool | None = Field(
+        default=None,
+        description="Whether bidders know how many rivals they face. By default the data decide.",
+    )
+
+    @property
+    def risk_range(self) -> tuple[float, float]:
+        if self.risk_aversion is None:
+            return 0.0, PLAUSIBLE_RISK_AVERSION
+        return self.risk_aversion, self.risk_aversion

@@ -2,16 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from estimation.data.homogenise import Homogenised
 from estimation.data.sample import Sample
 from estimation.errors import InputError
 from estimation.method import Method
+from estimation.model.environment import Environment, Rules
 from estimation.model.fit import Fit
+from estimation.policy.readings import Reading
 from estimation.progress import Progress
-from estimation.result import Findings
+from estimation.result import Estimate, Findings
 
 from .options import StudyOptions
+
+# Scenarios are priced on a quarter of the draws. Their intervals are normal ones, and a standard
+# error from this many draws costs a 95% interval about half a point of coverage.
+_FEWEST_DRAWS = 50
 
 
 @dataclass(frozen=True)
@@ -24,15 +34,18 @@ class Run:
     obstacle: str | None = None
     failed: bool = False
     fit: Fit | None = None
+    reading: Reading | None = None  # the fit as it was estimated
+    knows_rivals: bool = True
 
-    def value(self, name: str) -> float | None:
-        estimate = self.findings.estimates.get(name)
-        return None if estimate is None else estimate.value
+    def estimate(self, name: str) -> Estimate:
+        return self.findings.estimates.get(name, Estimate())
 
-    def warning(self, *codes: str) -> str | None:
-        """The message of the first of these warnings that the method gave."""
-        notice = self.findings.warning(*codes)
-        return notice.message if notice else None
+    def warning(self, *codes: str) -> bool:
+        return self.findings.warning(*codes) is not None
+
+    @cached_property
+    def misfit_cost(self) -> float:
+        return self.reading.misfit_cost() if self.reading else 0.0
 
 
 @dataclass(frozen=True)
@@ -40,34 +53,53 @@ class Inquiry:
     """The sample and options that every method of one study shares."""
 
     models: Mapping[str, Method[Any]]
-    sample: Sample
+    lots: Homogenised
     options: StudyOptions
+    outside_value: float
     progress: Progress
+
+    @property
+    def sample(self) -> Sample:
+        return self.lots.sample
 
     def run(self, name: str, start: float, end: float, **own: Any) -> Run:
         """`start` and `end` are the method's share of the study's progress."""
         method, step = self.models[name], self.progress.within(start, end)
+        run = Run(name, knows_rivals=own.get("knows_rivals", True))
         if not method.accepts(self.sample.description):
-            return Run(name, obstacle=wrong_kind(method, self.sample))
+            return replace(run, obstacle=wrong_kind(method, self.sample))
         step(0, name)
         try:
             options = options_for(method, self.options, **own)
             sample = method.clean(method.select(self.sample, options), options)
             found = method.estimate(sample, options, _labelled(step, name))
-            if isinstance(found, Fit):
-                return Run(name, found.findings, len(sample), fit=found)
-            return Run(name, found, len(sample))
+            if not isinstance(found, Fit):
+                return replace(run, findings=found, bids=len(sample))
+            reading = self._reading(found.environment, sample) if found.environment else None
+            return replace(
+                run, findings=found.findings, bids=len(sample), fit=found, reading=reading
+            )
         except InputError as error:
-            return Run(name, obstacle=str(error))
+            return replace(run, obstacle=str(error))
         except MemoryError:
             raise
         except Exception as error:  # noqa: BLE001 - reported in the verdict and in a warning
             fault = f"It stopped on a fault in bidlens ({type(error).__name__})."
-            return Run(name, obstacle=fault, failed=True)
+            return replace(run, obstacle=fault, failed=True)
+
+    def _reading(self, environment: Environment, used: Sample) -> Reading:
+        """Bidders who knew that they were alone reveal no value, but a reserve sets their price."""
+        lone = (self.sample.n_bidders == 1)[self.sample.starts]
+        reserves = self.lots.to_reference(self.sample.reserve)[self.sample.starts][lone]
+        if used.n_bidders.min() > 1 and not np.isnan(reserves).all():
+            share = np.count_nonzero(~np.isnan(reserves)) / self.sample.auctions
+            environment = environment.with_lone_bidders(share, float(np.nanmedian(reserves)))
+        draws = max(self.options.replications // 4, _FEWEST_DRAWS)
+        return Reading(environment.with_draws(draws), Rules(self.outside_value))
 
 
 def options_for(method: Method[Any], options: StudyOptions, **own: Any) -> Any:
-    shared = options.model_dump(include=set(method.options.model_fields))
+    shared = options.model_dump(include=set(method.options.model_fields), exclude_none=True)
     return method.options.model_validate(shared | own)
 
 

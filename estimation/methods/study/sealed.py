@@ -1,164 +1,273 @@
 """The review of first-price and Dutch auctions.
 
-Values that seem to fall with the number of bidders may be common values, or overbidding by
-pessimistic or risk-averse bidders; the two explanations survive together. Values that seem to rise
-with it may be optimism, or better lots drawing more bidders. Lots that differ leave rivals' bids
-correlated, so where bids are independent and some beliefs explain them, the pattern counts against
-every model that takes beliefs to be correct.
+Two facts sort the models: whether rivals' bids are correlated, and how much bids rise with the
+number of rivals. A weak rise may be risk aversion, bidders who do not know that number, a cost of
+bidding, or common values. Common values are called supported only if bids fall, which none of the
+others explains. A strong rise may be optimism, or better lots drawing more bidders. Lots that
+differ leave rivals' bids correlated, so where bids are independent and some beliefs explain them,
+that pattern counts against every model that takes beliefs to be correct.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from estimation.diagnostics.rivals import unknown_rivals_test
+from estimation.findings.envelope import envelope
 from estimation.notices import Notice
+from estimation.options import PLAUSIBLE_RISK_AVERSION
 from estimation.prose import percent
+from estimation.result import Findings, HypothesisTest
 
-from .evidence import Check, Review, Verdict, check, judge, sentence
+from .evidence import Check, Review, Verdict, check, is_significant, judge, sentence
+from .response import Response
 from .runs import Inquiry, Run
 
-_SCREENED = 0.05
-_SHOCK = 0.05
+_SCREENED = 0.05  # beyond this share kept out, the auctions with every bid are a selected few
+_UNLIKE_BIDDERS = Notice(
+    code="unlike_bidders_possible",
+    message="Rivals' bids are negatively correlated. The usual cause is unlike bidders, such as "
+    "one strong firm among weak ones, and every model here takes bidders to be alike.",
+)
+_UNSURE = " Bidders are taken not to know how many rivals they face."
 
 
 def review_sealed(inquiry: Inquiry) -> Review:
     if inquiry.sample.description.observed == "winning_bid":
         return _review_prices(inquiry)
-    options = inquiry.options
-    independent = inquiry.run("independent_values", 0.0, 0.2)
-    curse, affiliated, shock, beliefs = (
-        _unless_screened(independent, name) or inquiry.run(name, start, end)
-        for name, start, end in (
-            ("common_values_test", 0.2, 0.3),
-            ("affiliated_values", 0.3, 0.5),
-            ("unobserved_heterogeneity", 0.5, 0.85),
-            ("biased_beliefs", 0.85, 1.0),
-        )
+    options, rivals = inquiry.options, unknown_rivals_test(inquiry.lots)
+    tested = Findings(tests={"unknown_rivals": rivals})
+    if options.knows_rivals is False:
+        return replace(_review_unsure(inquiry), findings=tested)
+    known, response = _review_known(inquiry)
+    if options.knows_rivals or rivals.p_value is None:
+        return replace(known, findings=known.findings + tested)
+    unsure_fits = not is_significant(rivals.p_value, options)
+    # Bids that rise, but too little, come from bidders who know something of their rivals.
+    partly = response.short_of(options.risk_range[1]) and not any(v.priced for v in known.verdicts)
+    if not unsure_fits and not partly:
+        return replace(known, findings=known.findings + tested)
+    unsure = _review_unsure(inquiry)
+    correlated = any(c.test == "independence" and c.failed for c in known.checks)
+    explained = not correlated and (unsure_fits or response.high >= 0)
+    if not unsure_fits:
+        aside = " That is only approximate, since bids do move with their number."
+        nearest = [
+            replace(v, ruling="untestable", reason=v.reason + aside) if v.priced else v
+            for v in unsure.verdicts
+        ]
+        unsure = replace(unsure, verdicts=nearest)
+    return Review(
+        [*unsure.verdicts, *known.verdicts],
+        known.checks
+        + [c for c in unsure.checks if c.test not in {k.test for k in known.checks if k.tested}],
+        [c for c in known.caveats if not (explained and c.code == "common_values_possible")],
+        known.findings + tested,
+        "bound" if explained and known.common_values != "no" else known.common_values,
     )
+
+
+def _review_known(inquiry: Inquiry) -> tuple[Review, Response]:
+    """The models in which bidders know how many rivals they face."""
+    options = inquiry.options
+    independent = inquiry.run("independent_values", 0.0, 0.15, knows_rivals=True)
     dependence, monotone, same = (
         check(independent, test, options)
         for test in ("independence", "monotone_bids", "same_values")
     )
-    private = check(curse, "private_values", options)
-    correct = check(beliefs, "correct_beliefs", options)
-    fit = check(shock, "common_shock", options)
-
-    mistaken = _judge_beliefs(beliefs, dependence, correct)
-    competition = [private] if private.tested or not _values_fall(independent) else [same]
-    belief = [correct] if mistaken.priced else []
-    verdicts = [
-        judge(
-            independent,
-            [dependence, monotone, *competition, *belief],
-            _independent_fits(dependence, same),
-        ),
-        _judge_affiliation(affiliated, dependence, [private, *belief]),
-        _judge_shock(shock, dependence, private, [fit, *belief]),
-        mistaken,
-        _judge_common_values(curse, private),
+    screened = independent.estimate("screening_probability").value or 0
+    obstacle = f"It needs every bid, and the reserve kept out {percent(screened)}."
+    curse, affiliated = (
+        Run(name, obstacle=obstacle) for name in ("common_values_test", "affiliated_values")
+    )
+    shock = Run("unobserved_heterogeneity", obstacle="Not needed: bids look independent.")
+    if screened <= _SCREENED:
+        curse = inquiry.run(curse.method, 0.15, 0.25)
+        needed = not _suffices(independent, dependence)
+        affiliated = (
+            inquiry.run(affiliated.method, 0.25, 0.35) if needed else Run(affiliated.method)
+        )
+    if screened <= _SCREENED or dependence.significant:
+        shock = inquiry.run(shock.method, 0.35, 0.6, knows_rivals=True)
+    affiliation, one_shock = (
+        check(affiliated, "affiliation", options),
+        check(shock, "common_shock", options),
+    )
+    general = [
+        _judge_dependent(affiliated, dependence, affiliation, independent),
+        _judge_dependent(shock, dependence, one_shock, independent),
     ]
-    checks = [dependence, monotone, same, private, correct, fit]
-    return Review(verdicts, checks, _caveats(private, same, mistaken.priced and correct.failed))
+    measurers = [v.run for v in general if v.priced] if dependence.failed else [independent]
+    negative = dependence.significant and (dependence.size or 0) < 0
+    response = Response.measured_by([] if negative else measurers)  # it assumes like bidders
+
+    mistaken, correct = _judge_beliefs(inquiry, independent, dependence, response)
+    fits = (
+        "Bids look independent and fit equilibrium."
+        if dependence.tested
+        else "Bids fit equilibrium."
+    )
+    verdicts = [_name_cause(judge(independent, [dependence, monotone], fits), dependence), *general]
+    least, most = options.risk_range
+    if mistaken.priced and (response.beyond(least) or response.short_of(most)):
+        verdicts = [
+            judge(v.run, [correct], "") if v.ruling != "not_applicable" else v for v in verdicts
+        ]
+    own = [Response.measured_by([v.run]) if dependence.failed else response for v in verdicts]
+    verdicts = [each.qualify(v, options) for each, v in zip(own, verdicts, strict=True)]
+
+    private = check(
+        curse, "private_values", options, priced_by=affiliated if affiliated.fit else independent
+    )
+    weak = response.short_of(least)
+    review = Review(
+        [*verdicts, mistaken, _judge_common_values(curse, private, weak, response)],
+        [dependence, monotone, same, private, correct, one_shock, affiliation],
+        _caveats(response, weak, mistaken.priced, least) + [_UNLIKE_BIDDERS] * negative,
+        Findings(
+            estimates={
+                "response_to_rivals": envelope(
+                    [r.estimate("response_to_rivals") for r in measurers]
+                )
+            }
+        ),
+        "hedge" if weak else "no",
+    )
+    return review, response
+
+
+def _review_unsure(inquiry: Inquiry) -> Review:
+    """The models in which they know only how often each number comes."""
+    options = inquiry.options
+    independent = inquiry.run("independent_values", 0.7, 0.8, knows_rivals=False)
+    dependence, monotone = (
+        check(independent, t, options) for t in ("independence", "monotone_bids")
+    )
+    fits = "Bids look independent and fit equilibrium." + _UNSURE
+    verdicts = [_name_cause(judge(independent, [dependence, monotone], fits), dependence)]
+    checks = [dependence, monotone]
+    if dependence.significant:
+        shock = inquiry.run("unobserved_heterogeneity", 0.8, 1.0, knows_rivals=False)
+        checks.append(check(shock, "common_shock", options))
+        verdict = _judge_dependent(shock, dependence, checks[-1], independent)
+        verdicts.append(replace(verdict, reason=verdict.reason + _UNSURE * verdict.priced))
+    return Review(verdicts, checks, [])
 
 
 def _review_prices(inquiry: Inquiry) -> Review:
     """With winning bids alone, little but their shape and their response to n can be checked."""
+    options = inquiry.options
     independent = inquiry.run("independent_values", 0.0, 0.5)
     parametric = inquiry.run("parametric_values", 0.5, 1.0)
-    monotone, same = (
-        check(independent, t, inquiry.options) for t in ("monotone_bids", "same_values")
+    monotone, same = (check(independent, t, options) for t in ("monotone_bids", "same_values"))
+    fit, response = (
+        check(parametric, "functional_form", options),
+        Response.measured_by([independent]),
     )
-    fit = check(parametric, "functional_form", inquiry.options)
-    against = [monotone, *([same] if _values_fall(independent) or not same.failed else [])]
     fits = "Prices fit equilibrium bidding; independence itself cannot be checked from them."
     verdicts = [
-        judge(independent, against, fits),
-        judge(parametric, [fit], "Prices are distributed as lognormal values predict."),
+        replace(verdict, risk_range=response.risk_range(options))
+        for verdict in (
+            judge(independent, [monotone], fits),
+            judge(parametric, [fit], "Prices are distributed as lognormal values predict."),
+        )
     ]
-    return Review(verdicts, [monotone, same, fit], _selection_caveat(same))
+    weak = response.short_of(options.risk_range[0])
+    caveats = _caveats(response, weak, False, options.risk_range[0])
+    return Review(verdicts, [monotone, same, fit], caveats, common_values="hedge" if weak else "no")
 
 
-def _unless_screened(independent: Run, name: str) -> Run | None:
-    screened = independent.value("screening_probability") or 0
-    if screened <= _SCREENED or name == "biased_beliefs":
-        return None
-    return Run(name, obstacle=f"It needs every bid, and the reserve kept out {percent(screened)}.")
-
-
-def _values_fall(run: Run) -> bool:
-    """Whether the median value gets worse as the number of bidders grows."""
-    if not (run.fit and run.fit.environment):
-        return False
-    markets = run.fit.environment.markets
-    counts, shares = np.array([[market.turnout.mean, market.share] for market in markets]).T
-    medians = [np.median(market.values.estimate) for market in markets]
-    return bool((shares * (counts - shares @ counts)) @ medians < 0)
-
-
-def _independent_fits(dependence: Check, same: Check) -> str:
-    fits = "Bids look independent and" if dependence.tested else "Bids"
-    varies = f" But {same.finding}, so each number is priced by itself." if same.failed else ""
-    return f"{fits} fit equilibrium.{varies}"
-
-
-def _judge_affiliation(run: Run, dependence: Check, checks: list[Check]) -> Verdict:
-    if dependence.failed and (dependence.size or 0) < 0:
-        return judge(run, [dependence], "")
-    need = (
-        "explains why rivals' bids are correlated" if dependence.failed else "includes independence"
+def _name_cause(verdict: Verdict, dependence: Check) -> Verdict:
+    negative = dependence.significant and (dependence.size or 0) < 0
+    return (
+        replace(verdict, reason=f"{verdict.reason} Unlike bidders would cause that.")
+        if negative
+        else verdict
     )
-    verdict = judge(run, checks, f"It {need}, and no winner's curse is seen.")
-    if verdict.ruling == "untestable":
-        return replace(verdict, reason=f"It {need}, but cannot be told from common values here.")
-    return verdict
 
 
-def _judge_shock(run: Run, dependence: Check, private: Check, checks: list[Check]) -> Verdict:
-    """The test for common values assumes that there is no shock, so it counts only without one."""
-    share = run.value("heterogeneity_share") or 0
+def _judge_dependent(run: Run, dependence: Check, fit: Check, independent: Run) -> Verdict:
+    """Both models of correlated bids include independence, and then add only noise to it."""
     if dependence.failed and (dependence.size or 0) < 0:
-        return judge(run, [dependence], "")
-    fits = f"A shock to the lot, with {percent(share)} of the variation, fits how bids co-move."
-    return judge(run, checks if share > _SHOCK else [*checks, private], fits)
+        return _name_cause(judge(run, [dependence], ""), dependence)
+    if dependence.significant and (dependence.size or 0) > 0:
+        return judge(run, [fit], "It explains why rivals' bids are correlated.")
+    if run.obstacle is None and _suffices(independent, dependence):
+        return Verdict(run, "supported", "It includes independence, which suffices.")
+    return judge(run, [fit], "It includes independence, and a correlation is possible.")
 
 
-def _judge_beliefs(run: Run, dependence: Check, correct: Check) -> Verdict:
+def _suffices(independent: Run, dependence: Check) -> bool:
+    """Whether any correlation is surely too small to matter."""
+    most = independent.estimate("bid_correlation").ci_high
+    return not dependence.significant and most is not None and most < dependence.tolerance
+
+
+def _judge_beliefs(
+    inquiry: Inquiry, independent: Run, dependence: Check, response: Response
+) -> tuple[Verdict, Check]:
+    """Beliefs are tested under the risk aversion that suits the bids best, which they can mimic."""
+    options, run = inquiry.options, Run("biased_beliefs")
+    if dependence.failed:
+        null = "Bidders' beliefs about their rivals' values are correct."
+        run = replace(run, findings=Findings(tests={"correct_beliefs": HypothesisTest(null=null)}))
+    else:
+        measured = independent.estimate("response_to_rivals").value
+        aversion = np.clip(1 - (1 if measured is None else measured), *options.risk_range)
+        run = inquiry.run(run.method, 0.6, 0.7, risk_aversion=float(aversion))
+    correct = check(run, "correct_beliefs", options)
     if run.obstacle is not None or dependence.failed:
-        return judge(run, [dependence], "")
-    if run.warning("beliefs_not_identified", "values_vary_with_bidders"):
+        return judge(run, [dependence], ""), correct
+    if run.warning("beliefs_not_identified", "values_vary_with_bidders") or response.short_of(
+        PLAUSIBLE_RISK_AVERSION
+    ):
         reason = "No beliefs explain how bids respond to the number of bidders."
-        return Verdict(run, "rejected", reason)
+        return Verdict(run, "rejected", reason), correct
     if run.warning("weak_variation") or not correct.tested:
         reason = "The data cannot separate values from beliefs well enough to price by it."
-        return Verdict(run, "untestable", reason)
+        return Verdict(run, "untestable", reason), correct
     if correct.failed:
-        return Verdict(run, "supported", sentence([correct.finding]), priced=True)
-    return Verdict(run, "supported", "It fits, and finds beliefs close to correct.", priced=True)
+        return Verdict(run, "supported", sentence([correct.finding]), priced=True), correct
+    return Verdict(
+        run, "supported", "It finds beliefs close to correct, so it adds nothing."
+    ), correct
 
 
-def _judge_common_values(run: Run, private: Check) -> Verdict:
-    """The verdict is on the model of common values, from which no reserve can be computed."""
+def _judge_common_values(run: Run, private: Check, weak: bool, response: Response) -> Verdict:
+    """The verdict is on the model of common values, under which the payoff can only be bounded."""
     if run.obstacle is not None:
         return Verdict(run, "not_applicable", run.obstacle)
-    if private.failed:
-        return Verdict(run, "supported", f"Values may be common: {private.finding}.")
+    if response.high < 0:
+        return Verdict(run, "supported", "Bids fall as rivals increase, as under a winner's curse.")
+    if weak or private.failed:
+        reason = (
+            "Bids rise less with competition than risk-neutral private values predict. Common "
+            "values fit that, but so do risk aversion, unknown rivals or a cost of bidding."
+        )
+        return Verdict(run, "untestable", reason)
     if run.warning("endogenous_participation"):
         reason = (
             "Values seem to rise with the number of bidders, which would hide a winner's curse."
         )
         return Verdict(run, "untestable", reason)
-    curse = run.findings.estimates.get("winners_curse")
-    if curse is not None and curse.ci_high is not None and curse.ci_high < private.tolerance:
+    most = run.estimate("winners_curse").ci_high
+    if most is not None and most < private.tolerance:
         return Verdict(run, "rejected", "Any winner's curse is too small to matter.")
     return Verdict(run, "untestable", "No winner's curse is seen, though a small one is possible.")
 
 
-def _caveats(private: Check, same: Check, wrong_beliefs: bool) -> list[Notice]:
-    if private.failed:
-        message = (
-            "Common values fit these data too, and under them no reserve price can be computed: "
-            "the figures hold only if each bidder knows its own value."
+def _caveats(
+    response: Response, weak: bool, wrong_beliefs: bool, risk_aversion: float
+) -> list[Notice]:
+    if weak:
+        others = (
+            "Bids fall as rivals increase, so values are probably common, or lots with more "
+            "bidders are worse."
+            if response.high < 0
+            else "Bids rise little with competition, which risk aversion or unknown rivals may "
+            "explain, and so may common values."
         )
+        message = f"{others} The gain allows for the worst that common values could do."
         return [Notice(code="common_values_possible", message=message)]
     if wrong_beliefs:
         message = (
@@ -166,12 +275,10 @@ def _caveats(private: Check, same: Check, wrong_beliefs: bool) -> list[Notice]:
             "hold if auctions with more bidders are simply different lots."
         )
         return [Notice(code="selective_entry_possible", message=message)]
-    return _selection_caveat(same)
-
-
-def _selection_caveat(same: Check) -> list[Notice]:
     message = (
         "Auctions with more bidders may be better lots, so a bidder who is drawn to a given lot "
         "may be worth less than shown."
     )
-    return [Notice(code="values_vary_with_bidders", message=message)] if same.failed else []
+    return [Notice(code="values_vary_with_bidders", message=message)] * response.beyond(
+        risk_aversion
+    )

@@ -1,16 +1,18 @@
 """The review as users see it: verdicts, checks, and the warnings of the models that count."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
+import numpy as np
 import polars as pl
 
+from estimation.data.sample import Sample
 from estimation.findings.reserve import tail_notices
 from estimation.notices import Notice
 from estimation.result import Findings
 
 from .evidence import Review, Verdict
-from .pricing import Priced
 from .runs import Inquiry, Run, wrong_kind
+from .scenarios import IN_WORDS, Scenario
 
 _NOT_RUN = {
     "parametric_values": "Not needed: with every bid seen, no family of values has to be assumed.",
@@ -19,63 +21,84 @@ _NOT_RUN = {
     "overbidding_bounds": "It bounds values without equilibrium, and prices no reserve.",
     "english_shape_bounds": "It refines the bounds on values, and prices no reserve.",
 }
-_IN_WORDS = {
-    "independent_values": "independent private values",
-    "parametric_values": "lognormal values",
-    "affiliated_values": "affiliated values",
-    "unobserved_heterogeneity": "unobserved differences between lots",
-    "biased_beliefs": "independent values with beliefs that may be wrong",
-    "common_values_test": "common values",
-    "english_bounds": "independent private values",
-    "correlated_bounds": "correlated values",
-}
 # These are weighed in the verdicts, or are about a model's own best reserve.
-_SETTLED = {"dependent_bids", "values_differ", "not_monotone", "reserve_at_edge"}
+_SETTLED = {
+    *("dependent_bids", "values_differ", "not_monotone", "poor_fit", "reserve_at_edge"),
+    *("rivals_may_be_known", "rivals_may_be_unknown"),
+}
 _MODELS = {"method": pl.String, "verdict": pl.String, "reason": pl.String, "priced": pl.Boolean}
+_CHECKS: dict[str, type[pl.DataType]] = {"test": pl.String} | dict.fromkeys(
+    ("p_value", "size", "tolerance"), pl.Float64
+)
+_CHECKS |= {"failed": pl.Boolean, "cost": pl.Float64}
 
 
-def review_findings(
-    review: Review, inquiry: Inquiry, every: Mapping[str, Priced], survivors: Sequence[Priced]
-) -> Findings:
-    priced = [model.run for model in survivors]
-    own = {name: model.reserve.value for name, model in every.items()}
-    verdicts = review.verdicts + _not_run(review, inquiry)
-    names = [run.method for run in priced]
+def review_findings(review: Review, inquiry: Inquiry, scenarios: Sequence[Scenario]) -> Findings:
+    """A method that was run under two readings is listed once, with the more favourable verdict."""
+    priced = list({id(scenario.run): scenario.run for scenario in scenarios}.values())
+    names, sign = list(dict.fromkeys(run.method for run in priced)), inquiry.lots.sign
+    verdicts: dict[str, Verdict] = {}
+    for verdict in [*review.verdicts, *_not_run(review, inquiry)]:
+        rival = verdicts.setdefault(verdict.run.method, verdict)
+        if verdict.priced and (not rival.priced or verdict.run.knows_rivals):
+            verdicts[verdict.run.method] = verdict
     rows = [
-        (v.run.method, v.ruling, v.reason, v.run.method in names, own.get(v.run.method), v.run.bids)
-        for v in verdicts
+        (name, v.ruling, v.reason, name in names, _best(v.run, sign), v.run.bids)
+        for name, v in verdicts.items()
     ]
     models = pl.DataFrame(
         rows, _MODELS | {"own_reserve": pl.Float64, "bids": pl.Int64}, orient="row"
     )
     checks = pl.DataFrame(
-        [(c.test, c.p_value, c.size, c.tolerance, c.failed) for c in review.checks if c.tested],
-        {"test": pl.String}
-        | dict.fromkeys(("p_value", "size", "tolerance"), pl.Float64)
-        | {"failed": pl.Boolean},
+        [
+            (c.test, c.p_value, c.size, c.tolerance, c.failed, c.cost)
+            for c in review.checks
+            if c.tested
+        ],
+        _CHECKS,
         orient="row",
     )
     tests = {
         name: test
-        for verdict in reversed(review.verdicts)
+        for verdict in sorted(review.verdicts, key=lambda v: v.run.knows_rivals)
         for name, test in verdict.run.findings.tests.items()
     }
-    caveats = review.caveats if priced else []
-    return Findings(
-        summary=_summary(review, names) + [caveat.message for caveat in caveats],
+    caveats = [c for c in review.caveats if priced or c.code == "unlike_bidders_possible"]
+    tails = [w for run in priced if run.reading for w in tail_notices(run.reading.search, sign)]
+    # Only this model allows for bidders whom the reserve kept out of the file.
+    unsure = [r for r in priced if not r.knows_rivals and r.method == "independent_values"]
+    return review.findings + Findings(
+        summary=_summary(verdicts.values(), names),
+        caveats=[caveat.message for caveat in caveats],
+        estimates={"mean_turnout": unsure[0].estimate("mean_turnout")} if unsure else {},
         tests={c.test: tests[c.test] for c in review.checks if c.test in tests},
         tables={"models": models, "checks": checks},
         warnings=_no_answer(priced)
         + caveats
-        + _faults(verdicts)
+        + _faults(review.verdicts)
         + _inherited(priced or [review.verdicts[0].run])
-        + [
-            w
-            for m in survivors
-            if m.search
-            for w in tail_notices(m.search, inquiry.sample.description.sign)
-        ][:1],
+        + tails[:1]
+        + _unused_lone_bids(priced, inquiry.sample),
     )
+
+
+def _best(run: Run, sign: int) -> float | None:
+    own, search = run.estimate("optimal_reserve").value, run.reading.search if run.reading else None
+    return (
+        own
+        if own is not None or not search or not search.trusted
+        else sign * search.reserves[search.best]
+    )
+
+
+def _unused_lone_bids(priced: Sequence[Run], sample: Sample) -> list[Notice]:
+    unused = int(np.sum((sample.n_bidders == 1) & np.isnan(sample.reserve)))
+    message = (
+        f"{unused:,} auctions have one bidder and no reserve. Bidders seem to know their rivals, "
+        "so those bids reveal no value, and the prices given are for auctions with competition."
+    )
+    known = unused and priced and all(run.knows_rivals for run in priced)
+    return [Notice(code="dropped_single_bidder", message=message, count=unused)] if known else []
 
 
 def _not_run(review: Review, inquiry: Inquiry) -> list[Verdict]:
@@ -93,11 +116,11 @@ def _not_run(review: Review, inquiry: Inquiry) -> list[Verdict]:
     ]
 
 
-def _summary(review: Review, priced: list[str]) -> list[str]:
-    rejected = [verdict.run.method for verdict in review.verdicts if verdict.ruling == "rejected"]
+def _summary(verdicts: Iterable[Verdict], priced: list[str]) -> list[str]:
+    rejected = [verdict.run.method for verdict in verdicts if verdict.ruling == "rejected"]
     lists = {
-        "Models that it rests on": [_IN_WORDS[name] for name in priced],
-        "Rejected": [_IN_WORDS[name] for name in rejected],
+        "Models that it rests on": [IN_WORDS[name] for name in priced],
+        "Rejected": [IN_WORDS[name] for name in rejected],
     }
     return [f"{label}: {'; '.join(names)}." for label, names in lists.items() if names]
 

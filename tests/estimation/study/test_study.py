@@ -22,7 +22,9 @@ SURVIVES = ("supported", "untestable")
 
 
 def study(bids, fields=None, **options):
-    return estimate(read_dataset(bids, **fields or {}), "study", **{"replications": 80} | options)
+    """Under the textbook assumptions, unless told otherwise. test_advice.py has the default."""
+    options = {"replications": 80, "risk_aversion": 0, "turnout": "fixed"} | options
+    return estimate(read_dataset(bids, **fields or {}), "study", **options)
 
 
 def verdicts(result):
@@ -42,7 +44,7 @@ def test_uniform_values_get_the_exact_reserve_gain_risk_and_worth_of_a_bidder():
     assert found["extra_bidder_gain"] == pytest.approx(1 / 6, abs=0.015)
     assert verdicts(result).keys() == METHODS.keys() - {"study"}
     assert verdicts(result)["independent_values"] == "supported"
-    assert verdicts(result)["affiliated_values"] == "untestable"
+    assert verdicts(result)["affiliated_values"] == "supported"
     assert verdicts(result)["common_values_test"] == "not_applicable"
 
 
@@ -121,9 +123,15 @@ def test_options_that_cannot_apply_are_refused(options, words):
 
 def test_one_failing_method_does_not_sink_the_study():
     models = {name: method for name, method in METHODS.items() if name != "study"}
-    models["affiliated_values"] = replace(models["affiliated_values"], estimate=lambda *_: 1 / 0)
+    models["unobserved_heterogeneity"] = replace(
+        models["unobserved_heterogeneity"], estimate=lambda *_: 1 / 0
+    )
     method, dataset = study_of(models), read_dataset(first_price_auctions(300, 3, rng=0))
-    result = method.run(dataset, method.parse({"replications": 0}), Progress())
+    result = method.run(
+        dataset,
+        method.parse({"replications": 0, "risk_aversion": 0, "turnout": "fixed"}),
+        Progress(),
+    )
     assert "method_failed" in codes(result)
     assert result.estimates["recommended_reserve"].value == pytest.approx(0.5, abs=0.12)
 
@@ -137,10 +145,10 @@ def test_order_ids_and_currency_do_not_matter():
 
 
 def test_a_significant_violation_rejects_only_if_it_is_large():
-    slight, large = (Check("independence", 1e-9, size, True) for size in (0.02, 0.2))
+    slight, large = (Check("independence", 1e-9, size, True, 0.05, 0.001) for size in (0.02, 0.2))
     assert judge(Run("m"), [large], "").ruling == "rejected"
     assert judge(Run("m"), [slight], "").ruling == "supported"
-    assert "Too slight" in judge(Run("m"), [slight], "").reason
+    assert "within the 5.0% allowed, and could cost 0.10%" in judge(Run("m"), [slight], "").reason
 
 
 def uniform_prospect(top):

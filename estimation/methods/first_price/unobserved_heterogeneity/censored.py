@@ -33,12 +33,12 @@ from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
 from estimation.numerics.ranks import RANKS
 from estimation.numerics.shapes import (
-    MASSES,
     NODES,
     SHAPE_CENTRE,
     SHAPE_FLOOR,
     SHAPE_SPREAD,
     at_ranks,
+    coarse_nodes,
     flexible_quantiles,
 )
 from estimation.options import BidderOptions
@@ -90,7 +90,7 @@ class CensoredShock:
         self._centre = float(np.median(levels[paired]))
         self._usual_bidders = np.log(screening.n_bidders).mean()
         # The shock's nodes must lie closer together than an auction's bids can place it.
-        self._stride = 4 if total < 2 * self._unit else 2 if total < 4 * self._unit else 1
+        self._stride, self._masses = coarse_nodes(total, self._unit)
         self.groups = [
             self._group(screening, levels, np.flatnonzero(screening.labels == label), knows_rivals)
             for label in np.unique(screening.labels)
@@ -130,7 +130,7 @@ class CensoredShock:
         A surprise is how far its share of pairs of rivals in two blocks of cells exceeds the
         model's.
         """
-        masses = MASSES[:: self._stride] / MASSES[:: self._stride].sum()
+        masses = self._masses
         auctions, blocks = self.lots.sample.auctions, _BLOCKS + 1
         logs, surprises = np.empty((len(parameters), auctions)), np.zeros((auctions, 2, blocks**2))
         for group, market in zip(self.groups, self.markets(parameters), strict=True):

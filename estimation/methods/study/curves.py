@@ -1,0 +1,59 @@
+"""The payoff by reserve under each model, and the gain under each scenario."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from estimation.arrays import FloatArray
+from estimation.findings.plots import bounds, curve, reserve_plot, revenue_title
+from estimation.policy.regret import Prospect
+from estimation.result import Findings, Series
+
+from .scenarios import Scenario
+
+_SHOWN = 121
+
+
+def curve_findings(scenarios: Sequence[Scenario], reserve: float, sign: int) -> Findings:
+    """Shown until the likeliest model leaves two lots in three unsold."""
+    every = [scenario.prospect for scenario in scenarios]
+    likeliest = max(p.reserves[np.argmax(np.append(p.sold[1, :-1], 0) < 1 / 3)] for p in every)
+    last = max(min(likeliest, *(p.reserves[-1] for p in every)), reserve)
+    reserves = np.linspace(min(reserve, *(p.reserves[0] for p in every)), last, _SHOWN)
+    firsts = {scenario.run.method: scenario.prospect for scenario in reversed(scenarios)}
+    revenue = pl.concat(_revenue(*pair, reserves, sign) for pair in firsts.items())
+    profits = pl.concat(
+        pl.DataFrame(
+            {
+                "scenario": p.method,
+                "reserve": sign * reserves,
+                "profit": p.payoff_at(reserves).mean(axis=0) - p.seller_value,
+            }
+        )
+        for p in every
+    )
+    series = bounds("revenue", "band") if every[0].bounded else (curve("revenue"),)
+    titles = revenue_title(sign, ", under each surviving model"), "Profit by {}, in each scenario"
+    marker, line = "recommended_reserve", Series(label="Estimate", y="profit")
+    return Findings(
+        tables={"revenue": revenue.sort("method", "reserve"), "profit": profits},
+        plots=[
+            reserve_plot(titles[0], "revenue", sign, *series, marker=marker, group="method"),
+            reserve_plot(titles[1], "profit", sign, line, marker=marker, group="scenario"),
+        ],
+    )
+
+
+def _revenue(method: str, prospect: Prospect, reserves: FloatArray, sign: int) -> pl.DataFrame:
+    low, high = (sign * prospect.payoff_at(reserves))[::sign]
+    blank = np.full(_SHOWN, np.nan)
+    rows = [blank, low, high] if prospect.bounded else [low, blank, blank]
+    for edge in [blank[:1]] * 2 if prospect.band is None else prospect.band[::sign]:
+        rows.append(
+            sign * np.interp(reserves, prospect.reserves[: len(edge)], edge, np.nan, np.nan)
+        )
+    names = ("revenue", "revenue_low", "revenue_high", "band_low", "band_high")
+    return pl.DataFrame(
+        {"method": method, "reserve": sign * reserves} | dict(zip(names, rows, strict=True))
+    )
