@@ -26,7 +26,7 @@ def _judge(name, press, pressure, replications):
 
 
 def submissions(replications=3):
-    """Eight at once, on 500,000 bids with 204 columns."""
+    """Eight at once, on 500,000 bids with 204 columns; then sixteen downloads of those bids."""
     with tempfile.TemporaryDirectory() as folder, Stack(Path(folder), api_keys=KEYS) as stack:
         pressure = Pressure(stack)
         dataset = pressure.large.upload(wide_bids(500_000, 204))["id"]
@@ -36,6 +36,8 @@ def submissions(replications=3):
                 return pressure.submissions(dataset, 8, method, covariates=["log(x1)", "x150"])
 
             _judge(method, press, pressure, replications)
+        path = f"/v1/datasets/{dataset}/bids.csv"
+        _judge("bids.csv", lambda: pressure.downloads(path, 16), pressure, 1)
 
 
 def downloads(replications=1):

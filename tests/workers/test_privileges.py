@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.processes import bidlens, redis_server
+from tests.processes import bidlens
 from tests.workers.test_store import add_dataset, add_job
 from workers.settings import Settings
 from workers.store import Store
@@ -14,12 +14,6 @@ from workers.store.errors import FullError
 from workers.store.privileges import ACL_RULES, check_privileges
 
 ROOT = Path(__file__).parents[2]
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with redis_server(tmp_path_factory.mktemp("redis")) as server:
-        yield server
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.processes import eventually, redis_server
+from tests.processes import eventually
 from workers.settings import Settings
 from workers.store import Store
 from workers.store.connection import EXPRESS, MAIN, key, messages_key
@@ -22,12 +22,6 @@ from workers.store.records import FORMAT, Idempotency, JobFilter
 
 FACTS = json.dumps({"description": {}})
 NO_KEY = Idempotency()
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with redis_server(tmp_path_factory.mktemp("redis")) as server:
-        yield server
 
 
 @pytest.fixture
