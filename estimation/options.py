@@ -44,6 +44,18 @@ class Options(BaseModel):
     by: str | None = Field(
         default=None, description="Run the method for each value of this column, into one table."
     )
+    cluster: str | None = Field(
+        default=None,
+        description="A column, such as the month or the region. Auctions that share its value "
+        "need not be independent, and intervals allow for that.",
+    )
+    blocks: int | None = Field(
+        default=None,
+        ge=10,
+        le=10_000,
+        description="Cut `cluster`, a date or a number, into so many consecutive blocks of like "
+        "size, and take those for the clusters.",
+    )
     confidence: float = Field(default=0.95, ge=0.5, le=0.999, description="Level of intervals.")
     replications: Replications = 500
     seed: int = Field(default=0, ge=0, lt=2**53, description="Fixes every random draw.")

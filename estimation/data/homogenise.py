@@ -18,6 +18,7 @@ from estimation.data.sample import Sample
 from estimation.data.scale import Scale
 from estimation.errors import listing
 from estimation.notices import Notice
+from estimation.numerics.bootstrap import sum_of_squares
 from estimation.options import Options
 from estimation.result import Findings
 
@@ -86,7 +87,8 @@ class Homogenised:
         """The `covariates` table, with standard errors clustered by auction, and any warnings."""
         if not self.coefficients.size:
             return Findings()
-        covariance = self.inverse_gram.T @ (self.scores.T @ self.scores) @ self.inverse_gram
+        squares = sum_of_squares(self.scores, self.sample.clusters)
+        covariance = self.inverse_gram.T @ squares @ self.inverse_gram
         table = pl.DataFrame(
             {
                 "covariate": self.design.names,

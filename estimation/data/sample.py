@@ -79,6 +79,13 @@ class Sample:
         """How many bids each auction has here."""
         return np.diff(self.starts, append=len(self))
 
+    @cached_property
+    def clusters(self) -> IntArray | None:
+        """Each auction's cluster, numbered from 0, unless auctions are independent."""
+        if "cluster" not in self.bids.columns:
+            return None
+        return np.unique(self.bids["cluster"].to_numpy()[self.starts], return_inverse=True)[1]
+
     @property
     def best(self) -> IntArray:
         """The position of each auction's best bid."""

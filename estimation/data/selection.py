@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from estimation.data.clusters import with_clusters
 from estimation.data.dataset import Dataset
 from estimation.data.design import check_covariates, unusable_covariates
 from estimation.data.matching import matches
@@ -23,6 +24,7 @@ def starting_sample(dataset: Dataset, options: Options) -> Sample:
     """
     columns = dataset.columns.rename(inert)
     sample = _where(Sample(dataset.bids, columns, dataset.description), options)
+    sample = with_clusters(sample, options)
     if dataset.description.observed == "winning_bid":
         return winning_bids_only(sample)
     if dataset.description.bidder is None:

@@ -1,4 +1,4 @@
-"""Resampling whole auctions.
+"""Resampling whole auctions, or whole clusters of them.
 
 A draw is a vector of weights: how often each auction was drawn. Every draw has its own random
 stream, and draws are computed in blocks whose limits depend on the problem alone, so the numbers
@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.errors import InputError
@@ -19,6 +20,9 @@ from estimation.progress import Progress
 _BLOCK = 10
 _BATCH = 50
 _BATCH_WEIGHTS = 4_000_000
+_FEWEST_CLUSTERS = 10
+# Drawing so many clusters fewer than there are widens 95% limits about as Student's t would.
+_SPARED = 3
 
 
 @dataclass(frozen=True)
@@ -43,18 +47,62 @@ def generator(options: Options, *stream: int) -> np.random.Generator:
 
 
 class Resampler:
-    """Draws auctions with replacement within strata, such as the number of bidders."""
+    """Draws auctions with replacement within strata, such as the number of bidders.
 
-    def __init__(self, strata: IntArray) -> None:
+    With `clusters` it draws those instead, and then restores each stratum's size.
+    """
+
+    def __init__(self, strata: IntArray, clusters: IntArray | None = None) -> None:
         self._order = np.argsort(strata, kind="stable")
         self._sizes = np.unique(strata, return_counts=True)[1]
+        self._clusters = clusters
+        if clusters is not None:
+            require_clusters(int(clusters.max()) + 1)
 
     def __call__(self, rng: np.random.Generator) -> FloatArray:
+        drawn: list[IntArray]
+        if self._clusters is None:
+            drawn = [np.bincount(rng.integers(n, size=n), minlength=n) for n in self._sizes]
+        else:
+            count = int(self._clusters.max()) + 1
+            times = np.bincount(rng.integers(count, size=count - _SPARED), minlength=count)
+            parts = np.split(times[self._clusters[self._order]], np.cumsum(self._sizes)[:-1])
+            drawn = [_whole(part if part.any() else part + 1, rng) for part in parts]
         weights = np.empty(len(self._order))
-        weights[self._order] = np.concatenate(
-            [np.bincount(rng.integers(size, size=size), minlength=size) for size in self._sizes]
-        )
+        weights[self._order] = np.concatenate(drawn)
         return weights
+
+
+def require_clusters(count: int) -> None:
+    if count < _FEWEST_CLUSTERS:
+        raise InputError(
+            "too_few_clusters",
+            f"The auctions fall in {count} clusters, and intervals need at least "
+            f"{_FEWEST_CLUSTERS}. Choose a finer `cluster`, or put it in `covariates` instead.",
+        )
+
+
+def sum_of_squares(scores: sparse.csr_array, clusters: IntArray | None) -> FloatArray:
+    """The covariance that draws would give the sum of these rows, one for each auction."""
+    if clusters is not None:
+        count = int(clusters.max()) + 1
+        require_clusters(count)
+        weights = np.full(len(clusters), np.sqrt(count / (count - _SPARED)))
+        scores = sparse.csr_array((weights, (clusters, np.arange(len(clusters))))) @ scores
+    return np.asarray((scores.T @ scores).toarray())
+
+
+def _whole(times: IntArray, rng: np.random.Generator) -> IntArray:
+    """Whole numbers in proportion to `times` that average 1, by systematic sampling."""
+    order = rng.permutation(len(times))
+    reached = (np.cumsum(times[order]) * len(times) + rng.integers(times.sum())) // times.sum()
+    return np.asarray(np.diff(reached, prepend=0)[np.argsort(order)])
+
+
+def _resampler(strata: IntArray, clusters: IntArray | None, options: Options) -> Resampler:
+    if options.cluster is not None and clusters is None:
+        raise InputError("invalid_option", "This method cannot allow for `cluster`. Leave it out.")
+    return Resampler(strata, clusters)
 
 
 def replicate(
@@ -90,10 +138,11 @@ def bootstrap(
     options: Options,
     progress: Progress,
     *,
+    clusters: IntArray | None = None,
     stream: int = 0,
 ) -> Draws:
     """`statistic` of each draw's weights. `strata` and the weights have an entry per auction."""
-    resample = Resampler(strata)
+    resample = _resampler(strata, clusters, options)
     return replicate(lambda rng: statistic(resample(rng)), width, options, progress, stream=stream)
 
 
@@ -104,10 +153,11 @@ def bootstrap_batches(
     options: Options,
     progress: Progress,
     *,
+    clusters: IntArray | None = None,
     stream: int = 0,
 ) -> Draws:
     """As `bootstrap`, for a function that takes and returns a row for each of several draws."""
-    resample = Resampler(strata)
+    resample = _resampler(strata, clusters, options)
 
     def block(rngs: list[np.random.Generator]) -> FloatArray:
         return statistics(np.array([resample(rng) for rng in rngs]))

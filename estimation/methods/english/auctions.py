@@ -141,7 +141,8 @@ class Auctions:
         stream: int = 0,
     ) -> Draws:
         """`statistic` of each draw's weights. Rare numbers of bidders share one stratum."""
-        weights = Resampler(np.where(np.isin(self.n_bidders, self.common), self.n_bidders, 0))
+        strata = np.where(np.isin(self.n_bidders, self.common), self.n_bidders, 0)
+        weights = Resampler(strata, self.sample.clusters)
         return replicate(
             lambda rng: statistic(weights(rng), rng), width, options, progress, stream=stream
         )

@@ -79,7 +79,9 @@ def fit_bid_curves(
             curves[:, :, 1] = scale.moved(curves[:, :, 1], shift)
         return np.column_stack([exclusion(weights), curves.reshape(len(weights), -1)])
 
-    draws = bootstrap_batches(redraw, 1 + int(np.prod(shape)), strata, options, progress)
+    draws = bootstrap_batches(
+        redraw, 1 + int(np.prod(shape)), strata, options, progress, clusters=sample.clusters
+    )
     fitted = [[fit.curve.quantile(RANKS), fit.curve.slope(RANKS)] for fit in fits]
     curves = np.concatenate([[fitted], draws.values[:, 1:].reshape(-1, *shape)])
     excluded = np.append(exclusion.share, draws.values[:, 0])[:, None]

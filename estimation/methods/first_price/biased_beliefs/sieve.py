@@ -53,7 +53,14 @@ def sieve(sample: Sample, options: BiasedBeliefsOptions, progress: Progress) -> 
         return np.hstack([null.statistics(noise), distances, rough.steps(noise)])
 
     ends = np.cumsum([len(_NULLS), misfit.WIDTH, len(best.parameters)])
-    draws = bootstrap_batches(redraw, ends[-1], problem.strata, options, progress.within(0.7, 0.85))
+    draws = bootstrap_batches(
+        redraw,
+        ends[-1],
+        problem.strata,
+        options,
+        progress.within(0.7, 0.85),
+        clusters=problem.clusters,
+    )
     under_null, distances, steps = np.split(draws.values, ends[:-1], axis=1)
     tests = {
         name: HypothesisTest(null=words, statistic=observed, p_value=p_value(observed, drawn))

@@ -43,7 +43,7 @@ class Sieve:
         self.counts, auctions = np.unique(n_bidders, return_counts=True)
         self.powers = (self.counts - 1) / (1 - risk_aversion)
         bundles = bundle_auctions(sample)
-        self.strata = bundles.strata
+        self.strata, self.clusters = bundles.strata, bundles.clusters
         self._shifts = bundles.regression_error(
             lots, np.searchsorted(self.counts, sample.n_bidders)
         )

@@ -49,7 +49,9 @@ def resample(
             return np.asarray(influence @ np.subtract(weights.T, 1, order="C")).T
 
         strata = lots.sample.n_bidders[lots.sample.starts]
-        draws = bootstrap_batches(changes, sum(widths), strata, options, progress).values
+        draws = bootstrap_batches(
+            changes, sum(widths), strata, options, progress, clusters=lots.sample.clusters
+        ).values
     parts = np.split(draws, np.cumsum(widths)[:-1], axis=1)
     rng = generator(options, 1)
     return [_errors(group, part, rng) for group, part in zip(groups, parts, strict=True)]

@@ -65,7 +65,9 @@ def bound_values(lots: Homogenised, groups: Groups, options: Options, progress: 
         return np.append(np.nan_to_num(median_markup(markups), nan=-1), cdfs)
 
     strata = sample.n_bidders[sample.starts]
-    draws = bootstrap(statistics, 1 + int(np.prod(shape)), strata, options, progress)
+    draws = bootstrap(
+        statistics, 1 + int(np.prod(shape)), strata, options, progress, clusters=sample.clusters
+    )
     rows = np.vstack([statistics(None), draws.values])
     cdfs = rows[:, 1:].reshape(-1, *shape)
     # A share estimated at 0 or 1 has no spread in the draws, yet could be off by a bid or two.

@@ -38,6 +38,7 @@ class Auctions:
     centre: FloatArray
     identified: BoolArray
     unsold_recorded: bool
+    clusters: IntArray | None = None
 
     def __len__(self) -> int:
         return len(self.price)
@@ -106,6 +107,7 @@ def prepare(
         centre=centre,
         identified=identified,
         unsold_recorded=recorded,
+        clusters=sample.clusters,
     )
     return auctions, notices + _counted_bidders(sample, options)
 

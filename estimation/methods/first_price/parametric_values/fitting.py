@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from estimation.arrays import FloatArray
+from estimation.numerics.bootstrap import sum_of_squares
 from estimation.progress import Progress
 
 from .objective import Objective, derivatives
@@ -60,7 +61,9 @@ class Solution:
     @cached_property
     def covariance(self) -> FloatArray:
         count, width = self.scores.shape
-        meat = (self.scores.T @ self.scores).toarray() * count / (count - width)
+        meat = (
+            sum_of_squares(self.scores, self.objective.auctions.clusters) * count / (count - width)
+        )
         return np.asarray(self.inverse_curvature @ meat @ self.inverse_curvature)
 
     @cached_property

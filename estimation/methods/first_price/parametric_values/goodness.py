@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 
 from estimation.arrays import FloatArray
+from estimation.numerics.bootstrap import sum_of_squares
 
 from .fitting import Solution
 from .objective import Objective, derivatives
@@ -40,7 +41,8 @@ def goodness_of_fit(fit: Solution) -> Goodness:
     by_parameter = np.array([fit.chain(row).sum(axis=0) for row in slopes.swapaxes(0, 1)])
     moments = surprises(fit.location, fit.sigma).T
     moments -= fit.scores @ (fit.inverse_curvature @ by_parameter.T)
-    sizes, axes = np.linalg.eigh(moments.T @ moments / len(moments))
+    squares = sum_of_squares(sparse.csr_array(moments), fit.objective.auctions.clusters)
+    sizes, axes = np.linalg.eigh(squares / len(moments))
     kept = sizes > _LEAST_VARIANCE
     statistic = float(
         len(moments) * np.sum((moments.mean(axis=0) @ axes[:, kept]) ** 2 / sizes[kept])

@@ -125,7 +125,7 @@ def bootstrap_groups(
         parts = min(len(weights), -(-len(weights) * len(lots.sample) // _BIDS_AT_ONCE))
         return np.concatenate([several(part) for part in np.array_split(weights, parts)])
 
-    return bootstrap_batches(batch, width, labels, options, progress)
+    return bootstrap_batches(batch, width, labels, options, progress, clusters=lots.sample.clusters)
 
 
 def prior_errors(groups: Sequence[Group], draws: int, options: Options) -> list[FloatArray]:

@@ -36,12 +36,13 @@ def with_pairs(sample: Sample) -> Sample:
 class Bundles:
     """Units of resampling: single auctions, or random bundles of them where they are many.
 
-    Bundles are as independent as auctions are, and keep a draw's cost from growing with the data.
+    A bundle lies within one cluster. Bundles keep a draw's cost from growing with the data.
     """
 
     sample: Sample
     of_auction: IntArray
     strata: IntArray
+    clusters: IntArray | None
 
     def totals(self, by_auction: sparse.csr_array) -> sparse.csr_array:
         """Each bundle's sum of the rows of its auctions."""
@@ -63,10 +64,15 @@ class Bundles:
 def bundle_auctions(sample: Sample) -> Bundles:
     n_bidders = sample.n_bidders[sample.starts]
     of_auction = np.empty(sample.auctions, dtype=np.intp)
-    strata: list[int] = []
+    clusters = np.zeros_like(n_bidders) if sample.clusters is None else sample.clusters
+    most = -(-_MOST_BUNDLES // (int(clusters.max()) + 1))
+    cells = n_bidders * sample.auctions + clusters
+    order, made = np.argsort(cells, kind="stable"), 0
     shuffle = np.random.default_rng(0).permutation  # fixed, so that `seed` moves no estimate
-    for n, auctions in zip(*np.unique(n_bidders, return_counts=True), strict=True):
-        count = min(auctions, _MOST_BUNDLES)
-        of_auction[n_bidders == n] = len(strata) + shuffle(auctions) % count
-        strata += [n] * count
-    return Bundles(sample, of_auction, np.array(strata))
+    for members in np.split(order, np.flatnonzero(np.diff(cells[order])) + 1):
+        of_auction[members] = made + shuffle(len(members)) % most
+        made += min(len(members), most)
+    first = np.unique(of_auction, return_index=True)[1]
+    return Bundles(
+        sample, of_auction, n_bidders[first], None if sample.clusters is None else clusters[first]
+    )

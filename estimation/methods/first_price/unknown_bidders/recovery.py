@@ -179,7 +179,9 @@ def recover(
 
     # The counts are outcomes of the model, so auctions are not drawn within them.
     strata = np.zeros(sample.auctions, dtype=np.intp)
-    draws = bootstrap_batches(in_parts, width, strata, options, progress.within(0.1, 0.9))
+    draws = bootstrap_batches(
+        in_parts, width, strata, options, progress.within(0.1, 0.9), clusters=sample.clusters
+    )
     extremes = np.tile(_flatten(point), (2, 1))
     if likelihood and model.binomial:
         extremes = as_rows(likelihood.extremes(table, options.confidence, progress.within(0.9, 1)))

@@ -249,7 +249,9 @@ def fit_censored(
         return np.hstack([distances((weights - 1) @ leftover), shift(weights), steps])
 
     width, strata = misfit.WIDTH + 1 + len(best), lots.sample.n_bidders[lots.sample.starts]
-    draws = bootstrap_batches(redraw, width, strata, options, progress.within(0.8, 1))
+    draws = bootstrap_batches(
+        redraw, width, strata, options, progress.within(0.8, 1), clusters=lots.sample.clusters
+    )
     rows = np.pad(draws.values, ((1, 0), (0, 0)))
     fits, shifts, steps = np.split(rows, [misfit.WIDTH, misfit.WIDTH + 1], axis=1)
     fits[0] = distances(gap[None])

@@ -101,7 +101,14 @@ def deconvolve(lots: Homogenised, options: BidderOptions, progress: Progress) ->
         return np.hstack([distances, moves + regression_error(weights), *steps])
 
     widths = [misfit.WIDTH, len(counts)] + [len(_PRIOR.centre)] * len(fits)
-    draws = bootstrap_batches(redraw, sum(widths), bundles.strata, options, progress.within(0.6, 1))
+    draws = bootstrap_batches(
+        redraw,
+        sum(widths),
+        bundles.strata,
+        options,
+        progress.within(0.6, 1),
+        clusters=bundles.clusters,
+    )
     rows = np.pad(draws.values, ((1, 0), (0, 0)))
     distances, moves, *steps = np.split(rows, np.cumsum(widths)[:-1], axis=1)
     distances[0] = misfit.distances(groups, shares, gaps, [gap[None] for gap in gaps])

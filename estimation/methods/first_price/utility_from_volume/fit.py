@@ -67,7 +67,9 @@ def fit_volume_model(cells: Cells, options: Options, progress: Progress) -> Volu
 
     strata = cells.of_bid[cells.lots.sample.starts]
     width = 2 + len(fit.parameters)
-    draws = bootstrap_batches(redraw, width, strata, options, progress.within(0.7, 1))
+    draws = bootstrap_batches(
+        redraw, width, strata, options, progress.within(0.7, 1), clusters=cells.lots.sample.clusters
+    )
     rows = np.vstack([np.append(distances(fit.gaps[None]), fit.parameters), draws.values])
     best = fit.parameters[None]
     margins = model.values(best) @ _TO_MATCHED - _quantiles(cells, model, best)[0]
