@@ -17,6 +17,7 @@ from estimation.data.dataset import Dataset
 from estimation.data.description import Description, Mechanism, Observed
 from estimation.data.sample import Sample
 from estimation.data.selection import starting_sample
+from estimation.diagnostics.impossible import without_impossible
 from estimation.diagnostics.sample import sample_findings
 from estimation.errors import InputError, explain
 from estimation.findings.codes import graded
@@ -119,6 +120,7 @@ class Method(Generic[OptionsT]):
             findings = findings.findings + self.price(findings, options)
         if dataset.description.mechanism in ("first_price", "dutch"):
             findings += sample_findings(given, options, self.capabilities, findings)
+        findings = without_impossible(findings, sample, options)
         findings = with_released_names(self.name, findings) + Findings(warnings=sample.notices())
         return self._result(dataset, options, findings, sample.count(), started)
 
