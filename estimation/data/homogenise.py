@@ -6,11 +6,12 @@ bidders, which is not removed: otherwise the covariates would absorb the effect 
 Procurement is reflected here, once, so that estimators only ever see sales.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 from scipy import sparse
+from scipy.special import chdtri
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.design import Design, build_design
@@ -23,6 +24,22 @@ from estimation.options import Options
 from estimation.result import Findings
 
 _RANK_TOLERANCE = 1e-10
+# A reserve biases slopes by about the share of lots that it cuts, times its tilt against them. Both
+# of these leave that under a hundredth of the spread of bids.
+_FEW_CUT, _SLIGHT_TILT = 0.05, 0.1
+_TILT_LEVEL = 0.001  # strict, since the warning is critical
+_TILTED = Notice(
+    code="reserve_biases_covariates",
+    message="The reserve binds harder on some kinds of lot than on others, which biases the "
+    "covariates' coefficients and every price stated for the reference lot. Keep like lots by "
+    "`where`, or give potential bidders in `n_bidders` and use independent_values, "
+    "parametric_values or english_bounds. For online bid histories use online_values.",
+)
+_UNSETTLED = Notice(
+    code="covariates_not_converged",
+    message="The covariates' coefficients did not settle once the reserve was allowed for. Too "
+    "few lots of some kind may have cleared it: use fewer `covariates`, or fewer categories.",
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +54,7 @@ class Homogenised:
     inverse_gram: FloatArray
     scores: sparse.csr_array
     notices: list[Notice]
+    allows_for_reserve: bool = False
 
     @property
     def sign(self) -> int:
@@ -83,6 +101,50 @@ class Homogenised:
         index = self.index(weights)
         return prices * np.exp(index) if self.multiplicative else prices + index
 
+    def error_axes(self) -> FloatArray:
+        """Columns are changes in the slopes that move the fitted levels by one standard error."""
+        width, levels = len(self.coefficients), self.scale.level(self.bids())
+        gram = self.inverse_gram[:width]
+        kept = np.diag(gram) > 0
+        axes = np.zeros((width, kept.sum()))
+        axes[kept] = np.linalg.cholesky(gram[np.ix_(kept, kept)])
+        return axes * float(np.nanstd(levels))
+
+    def corrected(self, slopes: FloatArray, influence: FloatArray, settled: bool) -> "Homogenised":
+        """With slopes that allow for the reserve, and each auction's influence on them."""
+        return replace(
+            self,
+            coefficients=slopes,
+            inverse_gram=np.eye(len(slopes)),
+            scores=sparse.csr_array(influence),
+            notices=self.notices + [_UNSETTLED] * (not settled),
+            allows_for_reserve=True,
+        )
+
+    def levels(self, prices: FloatArray) -> FloatArray:
+        """Of a sale's prices. Under a logarithm, those that no bid can pass are infinite."""
+        if not self.multiplicative:
+            return prices
+        with np.errstate(divide="ignore"):
+            return self.sign * np.log(np.maximum(self.sign * prices, 0))
+
+    def biased_by_reserve(self) -> bool:
+        """Whether the reserve cuts into the bids, and does not move in step with the covariates."""
+        if self.allows_for_reserve or not self.coefficients.any():
+            return False
+        starts, bids = self.sample.starts, self.levels(self.bids())
+        reserves = self.levels(self.to_reference(self.sample.reserve))[starts]
+        lowest = np.nanquantile(bids, _FEW_CUT)
+        if np.mean(reserves >= lowest) < _FEW_CUT:
+            return False
+        cuts = np.fmax(reserves, np.nanmin(bids))
+        regressors, constant = _centred(self.design.matrix[starts])[0], _indicator(0 * starts)
+        both = sparse.hstack([regressors, constant], format="csr")
+        explained = np.var(both @ (_inverse_gram(regressors, constant)[0] @ (both.T @ cuts)))
+        spread, chance = np.nanvar(bids), chdtri(len(self.coefficients), _TILT_LEVEL) / len(cuts)
+        noise = spread + np.var(cuts) - explained
+        return bool(explained > max(_SLIGHT_TILT**2 * spread, chance * noise))
+
     def findings(self) -> Findings:
         """The `covariates` table, with standard errors clustered by auction, and any warnings."""
         if not self.coefficients.size:
@@ -97,7 +159,8 @@ class Homogenised:
                 "reference": self.reference,
             }
         )
-        return Findings(tables={"covariates": table}, warnings=self.notices)
+        notices = self.notices + [_TILTED] * self.biased_by_reserve()
+        return Findings(tables={"covariates": table}, warnings=notices)
 
 
 def homogenise(sample: Sample, options: Options, *, groups: IntArray | None = None) -> Homogenised:

@@ -10,7 +10,7 @@ _CRITICAL = """
     beliefs_not_identified binding_reserve_ignored bounds_cross entry_not_exogenous lots_not_alike
     lots_not_comparable no_recommendation reserve_binds reserve_may_bind shape_refuted
     sigma_not_determined weak_instrument weak_instruments
-    impossible_figure
+    covariates_not_converged impossible_figure reserve_biases_covariates
 """
 # Something was assumed, pooled or left out, in a way that rarely changes a decision.
 _NOTES = """

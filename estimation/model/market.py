@@ -109,11 +109,11 @@ class Market:
         lowest = self.observed_bids or self.lowest_bid or self.values
         return np.maximum(self.values.rows[:, :1] - lowest.rows[:, :1], 0)
 
-    def above(self, reserve: FloatArray) -> "Market":
+    def above(self, reserve: FloatArray, at: FloatArray = RANKS) -> "Market":
         """Independent values under a reserve, one or one for each row, that keeps bidders out."""
         floor = np.maximum(np.reshape(reserve, (-1, 1)), self.values.rows[:, :1])
         excluded = interpolate(floor, self.values.rows, RANKS)
-        ranks = excluded + (1 - excluded) * RANKS
+        ranks = excluded + (1 - excluded) * at
         values = Drawn(interpolate(ranks, RANKS, self.values.rows))
         return replace(self, ranks=Drawn(ranks), values=values)
 

@@ -7,7 +7,7 @@ is minus infinity, and such a ceiling plus infinity. All prices are a sale's.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.homogenise import Homogenised, homogenise
+from estimation.data.rank_regression import Spells, rank_regression
 from estimation.data.sample import Sample
 from estimation.data.selection import winning_bids_only, with_covariates, with_rivals
 from estimation.errors import InputError
@@ -57,6 +58,11 @@ class Auctions:
     @property
     def prices_alone(self) -> bool:
         return self.sample.description.observed == "winning_bid"
+
+    @property
+    def counts_silent_bidders(self) -> bool:
+        """False if the number of bidders is only a count of those who bid."""
+        return bool(self.sample.description.n_bidders or np.isnan(self.sample.bid).any())
 
     @cached_property
     def n_bidders(self) -> IntArray:
@@ -173,7 +179,7 @@ class Auctions:
 
 def usable_auctions(sample: Sample, options: IncrementOptions) -> Sample:
     """Auctions with known competition. Silent bidders and unsold lots are information, and stay."""
-    sample = with_covariates(with_rivals(_opened_within(sample, options.opening_limit)), options)
+    sample = with_covariates(with_rivals(opened_within(sample, options.opening_limit)), options)
     sample.require_auctions(_FEWEST_AUCTIONS, "to bound the distribution of values")
     prices = sample.bid[sample.best]
     if len(np.unique(prices[~np.isnan(prices)])) < 2:
@@ -190,10 +196,28 @@ def read_auctions(sample: Sample, options: IncrementOptions, *, button: bool = F
     lots = homogenise(winning_bids_only(sample), options)
     second_price = sample.description.mechanism == "second_price"
     sealed = second_price and _shows_every_value(sample)
-    return Auctions(sample, lots, options.increment, button or second_price, sealed)
+    auctions = Auctions(sample, lots, options.increment, button or second_price, sealed)
+    if auctions.counts_silent_bidders and lots.biased_by_reserve():
+        return replace(auctions, lots=rank_regression(lots, _above_opening(auctions)))
+    return auctions
 
 
-def _opened_within(sample: Sample, limit: float | None) -> Sample:
+def _above_opening(auctions: Auctions) -> Spells:
+    """Only a price above the opening one shows a value.
+
+    If the file has unsold lots, all others are known to lie below theirs, and spells run downwards
+    from infinity. Otherwise they run upwards from the opening price, and the others are left out.
+    """
+    price, opening = (auctions.lots.levels(each) for each in (auctions.bid(1), auctions.opening))
+    priced, n = price > opening, auctions.n_bidders
+    if np.isneginf(price).any():
+        end = -np.maximum(price, opening)
+        known = np.flatnonzero(np.isfinite(end))
+        return Spells(known, n[known], np.full(len(known), -np.inf), end[known], priced[known], -1)
+    return Spells(np.flatnonzero(priced), n[priced], opening[priced], price[priced], priced[priced])
+
+
+def opened_within(sample: Sample, limit: float | None) -> Sample:
     if limit is None:
         return sample
     if not sample.description.reserve:

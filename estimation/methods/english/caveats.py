@@ -1,28 +1,35 @@
 """What English data of each kind cannot support. Each finding becomes a warning."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.special import betainc
+from scipy.stats import rankdata
 
 from estimation.arrays import FloatArray
 from estimation.diagnostics.omitted import omitted_covariates
-from estimation.notices import Notice
+from estimation.notices import Notice, Severity
 from estimation.prose import amount, percent
 from estimation.result import Findings
 
-from .auctions import Auctions
+from .auctions import Auctions, Statistic
+from .shares import order_cdf, parent_cdf
 
 # Shares that trigger warnings. They are judgements, and move no estimate.
 _NOTICEABLE = 0.1
 _REGULAR_STEP = 0.25
 _WIDE_GAP = 0.1
 _NEAR = 0.05
+_SURELY = 2.6  # standard errors: one valid sample in 200 is warned of
 _SCREENED = "All this describes only the bidders who met the opening price."
 
 
-def data_findings(auctions: Auctions) -> Findings:
-    """The warnings about the data, and the regression on covariates."""
+def data_findings(auctions: Auctions, *, independent: bool) -> Findings:
+    """Warnings about the data and regression, for a model of `independent` values or not."""
     checks = (_counted, _opening_price, _unsold, _prices_alone, _increment, _not_button)
     warnings = [notice for check in checks for notice in check(auctions)]
-    warnings += omitted_covariates(auctions.lots)
+    warnings += _omitted_covariates(auctions)
+    warnings += _doubtful_count(auctions, independent=independent)
     summary = [_SCREENED for notice in warnings if notice.code == "opening_price_screens"]
     return Findings(summary=summary, warnings=warnings) + auctions.lots.findings()
 
@@ -40,19 +47,52 @@ def jump_bids(auctions: Auctions) -> list[Notice]:
     return [Notice(code="jump_bids", message=message)]
 
 
-def misses_silent_bidders(auctions: Auctions) -> bool:
-    """Whether the number of bidders is only a count of those who bid."""
-    return not (auctions.sample.description.n_bidders or np.isnan(auctions.sample.bid).any())
+def _omitted_covariates(auctions: Auctions) -> list[Notice]:
+    """The regression sees winners alone, among whom a bidder's own column looks like the lot's."""
+    sample, lots = auctions.sample, auctions.lots
+    ends = sample.columns[sample.best], sample.columns[sample.starts]
+    varying = [best.name for best, worst in zip(*ends, strict=True) if (best != worst).any()]
+    winners = replace(lots.sample, columns=lots.sample.columns.drop(varying))
+    return omitted_covariates(replace(lots, sample=winners))
+
+
+def _doubtful_count(auctions: Auctions, *, independent: bool) -> list[Notice]:
+    """Whether prices rise more slowly with the number of bidders than independent values require.
+
+    Under the pooled distribution, a price's rank among those of its size is unrelated to that
+    size. Large auctions enter at their ceilings and small ones at their floors, so the check
+    cannot fail for bidding that merely hides values.
+    """
+    n, best = auctions.n_bidders, np.empty(len(auctions.n_bidders))
+    size = rankdata(n) - (len(n) + 1) / 2
+    if auctions.sample.description.mechanism != "english" or not size.any():
+        return []
+    for count, members in auctions.members.items():
+        prices = auctions.prices(Statistic(count, 2, floor=bool(size[members[0]] < 0)))
+        best[members] = auctions.at_reference(prices, members)
+    link = sum(len(members) * order_cdf(k, 2) for k, members in auctions.members.items()) / len(n)
+    pooled = parent_cdf((rankdata(best) - 0.5) / len(n), np.asarray(link))
+    ranks = betainc(n - 1, 2, pooled)
+    if ranks @ size > -_SURELY * np.sqrt(size @ size / 12):
+        return []
+    message = (
+        "Prices rise more slowly with the number of bidders than independent values allow. That "
+        "happens if values are correlated, or if the number counts only those who got to bid "
+        "before the price passed their value, as online; bidders then look keener than they are. "
+        "For such a count use online_values, which needs the losing bids and no count."
+    )
+    severity: Severity = "critical" if independent else "caution"
+    return [Notice(code="n_bidders_doubtful", message=message, severity=severity)]
 
 
 def _counted(auctions: Auctions) -> list[Notice]:
-    if auctions.sample.description.mechanism != "english" or not misses_silent_bidders(auctions):
+    if auctions.sample.description.mechanism != "english" or auctions.counts_silent_bidders:
         return []
     message = (
         "The number of bidders is a count of those who bid. It misses anyone who arrived after "
         "the price had passed their value, as is usual online; the number is then understated, "
         "the bidders look keener than they are, and the tests can reject for that reason alone. "
-        "Give `n_bidders` if it is known."
+        "Give `n_bidders` if it is known, or use online_values."
     )
     return [Notice(code="n_bidders_understated", message=message)]
 
@@ -67,7 +107,7 @@ def _opening_price(auctions: Auctions) -> list[Notice]:
     low, high = sorted(auctions.sign * np.array([binding.min(), binding.max()]))
     span = amount(low) if high - low <= auctions.tolerance else f"{amount(low)} to {amount(high)}"
     start = f"Bidding opened at {span} for the reference lot."
-    if not misses_silent_bidders(auctions):
+    if auctions.counts_silent_bidders:
         message = (
             f"{start} An auction tells only how many bidders fell short of its opening price, "
             "not by how much, so the bounds are wide there."

@@ -99,7 +99,7 @@ def estimate(sample: Sample, options: CorrelatedBoundsOptions, progress: Progres
         + profit
         + tables.competition_findings(market, outcomes, options.confidence)
         + tables.order_statistic_findings(market)
-        + data_findings(auctions)
+        + data_findings(auctions, independent=False)
     )
     return Fit(lots, findings, bounds=bounds)
 

@@ -54,7 +54,7 @@ def estimate(sample: Sample, options: EnglishBoundsOptions, progress: Progress) 
         distribution_findings(auctions, grid, bounds, options.confidence)
         + profit_findings(auctions, grid, bounds, seller_value, options.confidence)
         + revenue
-        + data_findings(auctions)
+        + data_findings(auctions, independent=True)
         + Findings(warnings=assumed)
     )
     return Fit(lots, findings, bounds=outcomes)

@@ -130,7 +130,7 @@ def estimate(sample: Sample, options: EnglishShapeBoundsOptions, progress: Progr
     findings += replace(intervals, summary=[] if bounds.refuted else [*intervals.summary, _OUTER])
     if options.candidate:
         findings += candidate_findings(groups, options.candidate, options, progress.within(0.65, 1))
-    return findings + data_findings(auctions)
+    return findings + data_findings(auctions, independent=True)
 
 
 def _values(auctions: Auctions, options: EnglishShapeBoundsOptions) -> FloatArray:

@@ -25,7 +25,7 @@ from estimation.methods.english.auctions import (
     read_auctions,
     usable_auctions,
 )
-from estimation.methods.english.caveats import data_findings, misses_silent_bidders
+from estimation.methods.english.caveats import data_findings
 from estimation.methods.english.comparisons import Comparisons, compare_sizes, second_value_tally
 from estimation.methods.english.ranges import Range
 from estimation.methods.english.shares import critical_value
@@ -62,7 +62,7 @@ def estimate(sample: Sample, options: EntryTestOptions, progress: Progress) -> F
         tested
         + Findings(summary=_verdict(auctions, tested, options.confidence))
         + _implied_distributions(auctions, comparisons.tally.values)
-        + data_findings(auctions)
+        + data_findings(auctions, independent=False)
     )
 
 
@@ -119,7 +119,7 @@ def _verdict(auctions: Auctions, tested: Findings, confidence: float) -> list[st
             "Better lots seem to draw more bidders: use correlated_bounds with endogenous entry.",
         ]
     if independent <= 1 - confidence:
-        miscount = " or a miscount of bidders" if misses_silent_bidders(auctions) else ""
+        miscount = "" if auctions.counts_silent_bidders else " or a miscount of bidders"
         return [
             f"{start} less than independent {noun} predict (p = {independent:.2g}; a gap of "
             f"{dependence} of bidders).",

@@ -36,6 +36,7 @@ from estimation.result import Findings
 from .checks import agreement_findings, monotonicity_findings, response
 from .inversion import invert_bids
 from .options import IndependentValuesOptions
+from .slopes import allowing_for_reserve
 from .suitability import suitability_findings
 from .tables import curve_findings
 from .values import value_findings
@@ -64,7 +65,8 @@ def select(sample: Sample, options: IndependentValuesOptions) -> Sample:
 
 
 def estimate(sample: Sample, options: IndependentValuesOptions, progress: Progress) -> Fit:
-    lots, confidence = homogenise(sample, options), options.confidence
+    confidence = options.confidence
+    lots = allowing_for_reserve(homogenise(sample, options), options, progress.within(0, 0.05))
     inversion = invert_bids(lots, options, progress.within(0.05, 0.85))
     progress(0.85, "checking the model")
     model = LotModel.of(lots)

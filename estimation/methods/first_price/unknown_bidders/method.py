@@ -16,6 +16,8 @@ Hu and Shum (2007), "Estimating First-Price Auctions with Unknown Number of Bidd
 Misclassification Approach", working paper, Johns Hopkins University.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimation.data.design import build_design
@@ -66,6 +68,7 @@ def estimate(sample: Sample, options: UnknownBiddersOptions, progress: Progress)
     # All that is known of competition is held fixed, so that covariates do not absorb it.
     competition = measures.count * (measures.instrument.max() + 1) + measures.instrument
     lots = homogenise(sample, options, groups=competition[sample.auction])
+    lots = replace(lots, allows_for_reserve=options.series_degree > 0)
     recovery = recover(lots, measures, options, progress.within(0.05, 0.9))
     confidence = options.confidence
     findings = (
