@@ -13,6 +13,7 @@ from estimation.methods.english.english_shape_bounds.method import ENGLISH_SHAPE
 from estimation.methods.english.entry_test.method import ENTRY_TEST
 from estimation.methods.first_price.affiliated_values.method import AFFILIATED_VALUES
 from estimation.methods.first_price.biased_beliefs.method import BIASED_BELIEFS
+from estimation.methods.first_price.collusion_screen.method import COLLUSION_SCREEN
 from estimation.methods.first_price.common_values_test.method import COMMON_VALUES_TEST
 from estimation.methods.first_price.independent_values.method import INDEPENDENT_VALUES
 from estimation.methods.first_price.overbidding_bounds.method import OVERBIDDING_BOUNDS
@@ -36,6 +37,7 @@ _MODELS: tuple[Method[Any], ...] = (
     UNOBSERVED_HETEROGENEITY,
     UTILITY_FROM_VOLUME,
     OVERBIDDING_BOUNDS,
+    COLLUSION_SCREEN,
 )
 _ALL = (study_of({method.name: method for method in _MODELS}), *_MODELS)
 METHODS: dict[str, Method[Any]] = {method.name: replace(method, peers=_ALL) for method in _ALL}

@@ -10,6 +10,7 @@ from estimation import limits
 PLAUSIBLE_RISK_AVERSION = 0.7
 
 Scalar = bool | int | float | str
+Where = dict[str, Annotated[tuple[Scalar, ...], Field(min_length=1, fail_fast=True)]]
 Replications = Annotated[
     int,
     Field(
@@ -38,7 +39,7 @@ class Options(BaseModel):
         description="The lot that curves and prices are stated for, as column: value. "
         "Columns left out take the average lot's.",
     )
-    where: dict[str, Annotated[tuple[Scalar, ...], Field(min_length=1, fail_fast=True)]] = Field(
+    where: Where = Field(
         default_factory=dict, description="Keep the auctions whose column has one of these values."
     )
     by: str | None = Field(

@@ -14,6 +14,10 @@ def _finite_or_none(number: float | None) -> float | None:
     return number if number is not None and math.isfinite(number) else None
 
 
+def _is_none(value: object) -> bool:
+    return value is None
+
+
 Number = Annotated[float | None, AfterValidator(_finite_or_none)]
 
 
@@ -47,6 +51,9 @@ class Series(_Part):
     y: str | None = None
     low: str | None = None
     high: str | None = None
+    style: Literal["line", "step", "points"] | None = Field(
+        default=None, exclude_if=_is_none, description="In place of the plot's own."
+    )
 
 
 class Plot(_Part):
@@ -60,7 +67,14 @@ class Plot(_Part):
     series: tuple[Series, ...]
     group: str | None = Field(default=None, description="A column with one curve for each value.")
     marker: str | None = Field(default=None, description="An estimate to mark on the x axis.")
-    style: Literal["line", "step", "points"] = "line"
+    style: Literal["line", "step", "points", "bars", "network"] = Field(
+        default="line",
+        description="Bars are centred on `x`. A network joins the names in `x` and `to`, by a line "
+        "that is thicker for a higher `y`.",
+    )
+    to: str | None = Field(
+        default=None, exclude_if=_is_none, description="In a network, the column of the other ends."
+    )
 
 
 class SampleCount(_Part):

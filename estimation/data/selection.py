@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from estimation.arrays import BoolArray
 from estimation.data.clusters import with_clusters
 from estimation.data.dataset import Dataset
 from estimation.data.design import check_covariates, unusable_covariates
@@ -12,7 +13,7 @@ from estimation.data.matching import matches
 from estimation.data.names import inert
 from estimation.data.sample import Sample
 from estimation.errors import InputError, listing, quote
-from estimation.options import Options
+from estimation.options import Options, Scalar
 
 _MOST_COUNTS = 12  # more would make a fit take minutes
 
@@ -165,24 +166,32 @@ def winning_bids_only(sample: Sample) -> Sample:
     return sample.drop(losing, "losing_bid", None)
 
 
+def in_auctions_with(
+    sample: Sample, name: str, wanted: Sequence[Scalar], *, option: str
+) -> BoolArray:
+    """Flags the bids of the auctions whose column has one of the wanted values."""
+    column = sample.column(name, option=option)
+    kept = matches(column, wanted, sample.description.date_order)
+    if not kept.any():
+        raise InputError(
+            "too_few_auctions",
+            f"`{option}` keeps no auction: column {quote(name)} never has {listing(wanted)}. "
+            f"Choose among its values: {listing(column.drop_nulls().unique().sort())}.",
+        )
+    whole = sample.anywhere_in_auction(kept)
+    split = whole & ~kept & column.is_not_null().to_numpy()
+    if split.any():
+        raise InputError(
+            "invalid_option",
+            f"`{option}` keeps whole auctions, but column {quote(name)} varies within the "
+            f"auction of data row {sample.bids['row'][int(split.argmax())]}. Use a column "
+            "that describes the auction, or add this one to the dataset's `auction` key.",
+        )
+    return whole
+
+
 def _where(sample: Sample, options: Options) -> Sample:
     for name, wanted in options.where.items():
-        column = sample.column(name, option="where")
-        kept = matches(column, wanted, sample.description.date_order)
-        if not kept.any():
-            raise InputError(
-                "too_few_auctions",
-                f"`where` keeps no auction: column {quote(name)} never has {listing(wanted)}. "
-                f"Choose among its values: {listing(column.drop_nulls().unique().sort())}.",
-            )
-        whole = sample.anywhere_in_auction(kept)
-        split = whole & ~kept & column.is_not_null().to_numpy()
-        if split.any():
-            raise InputError(
-                "invalid_option",
-                f"`where` keeps whole auctions, but column {quote(name)} varies within the "
-                f"auction of data row {sample.bids['row'][int(split.argmax())]}. Use a column "
-                "that describes the auction, or add this one to the dataset's `auction` key.",
-            )
-        sample = sample.drop(~whole, "excluded_by_where", None)
+        kept = in_auctions_with(sample, name, wanted, option="where")
+        sample = sample.drop(~kept, "excluded_by_where", None)
     return sample

@@ -11,6 +11,7 @@ _CRITICAL = """
     lots_not_comparable no_recommendation reserve_binds reserve_may_bind shape_refuted
     sigma_not_determined weak_instrument weak_instruments
     covariates_not_converged impossible_figure reserve_biases_covariates
+    inconsistent_with_competition
 """
 # Something was assumed, pooled or left out, in a way that rarely changes a decision.
 _NOTES = """

@@ -12,6 +12,7 @@ from estimation.simulation.english import button_auctions, english_auctions
 from estimation.simulation.entry import entry_auctions, unsure_rival_auctions
 from estimation.simulation.first_price import equilibrium_bids, first_price_auctions
 from estimation.simulation.mineral_rights import mineral_rights_auctions
+from estimation.simulation.rings import ring_auctions
 from estimation.simulation.unknown_bidders import unknown_bidder_auctions
 from estimation.simulation.volume import volume_auctions
 
@@ -29,6 +30,7 @@ __all__ = [
     "equilibrium_bids",
     "first_price_auctions",
     "mineral_rights_auctions",
+    "ring_auctions",
     "unknown_bidder_auctions",
     "unsure_rival_auctions",
     "volume_auctions",

@@ -15,11 +15,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from estimation.result import Estimate, Plot, Series
+from service.report.network import draw_network, printable
 
 _COLOURS = ("#0b5cad", "#c2571a", "#1b8a5a", "#8a4fb3", "#a38100", "#0a8f9e", "#b8336a", "#666666")
 _MOST_GROUPS = 12
 _MOST_BANDS = 3
 _MOST_POINTS = 1_500
+_CROWD = 100  # more points than this hide each other
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "text.parse_math": False,
@@ -36,30 +38,40 @@ _drawing = threading.Lock()  # matplotlib's settings are global
 
 def draw(plot: Plot, table: pl.DataFrame, marker: Estimate | None) -> tuple[bytes, str]:
     """The picture, and a note on whatever it leaves out."""
+    with _drawing, mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure = Figure(figsize=(7.4, 3.7), layout="constrained")
+        if plot.style == "network":
+            notes = draw_network(figure, plot, table, _COLOURS[0])
+        else:
+            notes = _chart(figure, plot, table, marker)
+        picture = io.BytesIO()
+        figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
+    return picture.getvalue(), " ".join(notes)
+
+
+def _chart(figure: Figure, plot: Plot, table: pl.DataFrame, marker: Estimate | None) -> list[str]:
     groups = _groups(plot, table)
     shown = dict(list(groups.items())[:_MOST_GROUPS])
     notes = [f"The first {len(shown)} of {len(groups)} groups are shown."] * (
         len(shown) < len(groups)
     )
-    with _drawing, mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(figsize=(7.4, 3.7), layout="constrained")
-        if len(shown) > 1 and (len(plot.series) > 1 or plot.series[0].y is None):
-            panels = _side_by_side(figure, plot, shown)
-        else:
-            panels = [figure.subplots()]
-            notes += _overlaid(panels[0], plot, shown)
-        for axes in panels:
-            _finish(axes, plot, table, marker)
-        handles, labels = panels[0].get_legend_handles_labels()
-        columns = 2 if sum(sorted(map(len, labels))[-4:]) > 80 else 4
-        if handles:
-            figure.legend(handles, labels, loc="outside upper center", ncols=columns, fontsize=8.5)
-        figure.supxlabel(plot.x_label, fontsize=9.5)
-        figure.supylabel(plot.y_label, fontsize=9.5)
-        picture = io.BytesIO()
-        figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
-    return picture.getvalue(), " ".join(notes)
+    if plot.style == "points" and any(rows.height > _MOST_POINTS for rows in shown.values()):
+        notes.append(f"An even sample of at most {_MOST_POINTS:,} points is shown.")
+    if len(shown) > 1 and (len(plot.series) > 1 or plot.series[0].y is None):
+        panels = _side_by_side(figure, plot, shown)
+    else:
+        panels = [figure.subplots()]
+        notes += _overlaid(panels[0], plot, shown)
+    for axes in panels:
+        _finish(axes, plot, table, marker)
+    handles, labels = panels[0].get_legend_handles_labels()
+    columns = 2 if sum(sorted(map(len, labels))[-4:]) > 80 else 4
+    if handles:
+        figure.legend(handles, labels, loc="outside upper center", ncols=columns, fontsize=8.5)
+    figure.supxlabel(plot.x_label, fontsize=9.5)
+    figure.supylabel(plot.y_label, fontsize=9.5)
+    return notes
 
 
 def _groups(plot: Plot, table: pl.DataFrame) -> dict[str, pl.DataFrame]:
@@ -74,7 +86,7 @@ def _groups(plot: Plot, table: pl.DataFrame) -> dict[str, pl.DataFrame]:
     def label(value: object) -> str:
         if value is None:
             return "All"
-        text = "".join(char for char in str(value)[:40] if char.isprintable())
+        text = printable(value)
         if plot.group == "method":
             return text
         return f"{text} {unit}" if counted else f"{unit.capitalize()} {text}"
@@ -115,26 +127,33 @@ def _layers(axes: Axes, plot: Plot, rows: pl.DataFrame) -> None:
 
 
 def _layer(axes: Axes, plot: Plot, series: Series, rows: pl.DataFrame, colour: Any) -> None:
-    numeric = rows[plot.x].dtype.is_numeric()
-    rows = rows.sort(plot.x, maintain_order=True) if numeric else rows
+    style = series.style or plot.style
+    ordered = rows[plot.x].dtype.is_numeric() or rows[plot.x].dtype.is_temporal()
+    rows = rows.drop_nulls(plot.x).sort(plot.x, maintain_order=True) if ordered else rows
     rows = rows.gather_every(math.ceil(rows.height / _MOST_POINTS) or 1)
-    x = rows[plot.x].to_numpy() if numeric else rows[plot.x].cast(pl.String).fill_null("").to_list()
+    x = rows[plot.x].to_numpy() if ordered else rows[plot.x].cast(pl.String).fill_null("").to_list()
     y, low, high = (
         rows[name].cast(pl.Float64).to_numpy() if name else np.full(rows.height, np.nan)
         for name in (series.y, series.low, series.high)
     )
-    steps: dict[str, Any] = {"drawstyle": "steps-post"} if plot.style == "step" else {}
+    steps: dict[str, Any] = {"drawstyle": "steps-post"} if style == "step" else {}
     label = series.label
-    if np.isfinite(y).any():
-        points: dict[str, Any] = {"linestyle": "none"} if plot.style == "points" else {}
+    if style == "bars":
+        width = np.diff(x).min() if ordered and rows.height > 1 else 1
+        axes.bar(x, y, 0.92 * width, color=colour, label=label)
+        label = "_"
+    elif np.isfinite(y).any():
+        points: dict[str, Any] = {"linestyle": "none"} if style == "points" else {}
         dots: dict[str, Any] = (
             {"marker": "o", "markersize": 4} if points or rows.height <= 15 else {}
         )
+        if points and rows.height > _CROWD:
+            dots |= {"markersize": 3, "alpha": 0.5, "markeredgewidth": 0}
         axes.plot(x, y, color=colour, linewidth=1.5, label=label, **steps, **points, **dots)
         label = "_"
     if np.isnan(low).all() and np.isnan(high).all():
         return
-    if plot.style == "points" or rows.height == 1:
+    if style == "points" or rows.height == 1:
         axes.vlines(x, low, high, color=colour, alpha=0.6, label=label)
         return
     for edge in (low, high) if series.y is None or np.isnan(low + high).all() else ():
@@ -156,7 +175,8 @@ def _finish(axes: Axes, plot: Plot, table: pl.DataFrame, marker: Estimate | None
                 axes.axvspan(low, high, color="#333333", alpha=0.08, linewidth=0, label=label)
                 break
         axes.set_xlim(limits)
-    if _has_long_tail(table, [column for s in plot.series if (column := s.y or s.high)]):
+    heights = [column for s in plot.series if (column := s.y or s.high)]
+    if plot.style != "bars" and _has_long_tail(table, heights):
         axes.set_yscale("log")
         _label_logarithms(axes.yaxis)
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))

@@ -19,7 +19,7 @@ from estimation.suggestions import as_fields
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SHORT_TABLE = 25
 _KEY = '-H "Authorization: Bearer $BIDLENS_API_KEY"'  # a service without keys ignores it
-_ABBREVIATIONS = {"ci": "CI", "se": "SE", "cdf": "CDF", "n": "number of"}
+_ABBREVIATIONS = {"ci": "CI", "se": "SE", "cdf": "CDF", "cv": "CV", "n": "number of"}
 
 _templates = Environment(
     loader=PackageLoader("service.report", "."),

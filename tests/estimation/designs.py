@@ -110,6 +110,14 @@ DESIGNS = {
         options={"risk_aversion": 0, "turnout": "fixed"},
         reserve="recommended_reserve",
     ),
+    "ring": Design(
+        "collusion_screen",
+        among(simulation.ring_auctions, firms=8),
+        200,
+        options={"date": "day"},
+        markup=False,
+        **UNPRICED,
+    ),
 }
 
 

@@ -29,6 +29,10 @@ def case(name):
         return read_dataset(simulation.volume_auctions(600, [2, 5], rng=0)), options | {
             "volume": "volume"
         }
+    if name == "collusion_screen":
+        bids = simulation.ring_auctions(100, [3, 4], firms=6, cover=(0.01, 0.03), rng=0)
+        bids = bids.with_columns(bidder=MARKUP + pl.col("bidder"))
+        return read_dataset(bids, side="procurement"), options | {"date": "day"}
     if "first_price" not in METHODS[name].mechanisms:
         options |= {"candidate": {"value": [0, 1], "cdf": [0, 1]}} if "shape" in name else {}
         bids = simulation.english_auctions(100, [2, 3], rng=0)

@@ -1,0 +1,1 @@
+"""A screen for bid rigging (Chassang, Kawai, Nakabayashi and Ortner, 2022)."""
