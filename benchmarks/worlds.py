@@ -53,6 +53,7 @@ independent, entry = simulation.first_price_auctions, simulation.entry_auctions
 shocked = partial(simulation.common_shock_auctions, shock=SHOCK)
 affiliated = partial(simulation.affiliated_auctions, copula="gaussian", kendall_tau=1 / 3)
 averse = partial(independent, risk_aversion=0.6)
+rigged = partial(simulation.ring_auctions, firms=6, members=6, share=0.25, agreed_price=135)
 NEUTRAL = {"risk_aversion": 0, "turnout": "fixed"}
 
 WORLDS = {
@@ -73,6 +74,13 @@ WORLDS = {
         simulation.mineral_rights_auctions, 50, trouble="common_values_possible"
     ),
     "inflation": World(independent, 80, spread=0.25, trend=0.05, trouble="omitted_covariate"),
+    "ring": World(
+        rigged,
+        100**2 / 150,
+        spread=0.2,
+        trouble="inconsistent_with_competition",
+        sides=("procurement",),
+    ),
 }
 
 

@@ -38,6 +38,10 @@ INNOCENT_GAP = (
     "show, close bids that were withdrawn or not recorded, or the same offers repeated over lots"
 )
 _NULL = "Bidders compete: narrow winning margins are no rarer than wider ones."
+_DOUBT = (
+    "The bids are inconsistent with competition, which every figure here assumes: run "
+    "collusion_screen before acting on them."
+)
 # As shares of the median margin. Steps of root 2 come within a fifth of any gap's width.
 _WIDTHS = 2 ** (-np.arange(1, 9) / 2)
 # Unlike bidders can make the wider margins a little commoner, and a large sample would show it.
@@ -130,12 +134,13 @@ def widest_gap(margins: Margins) -> Gap | None:
 
 
 def competition_findings(lots: Homogenised, confidence: float) -> Findings:
-    """The test `competition`, and the warning `inconsistent_with_competition` if it rejects."""
+    """For a method that assumes competition: the test, and a warning if it rejects."""
     description = lots.sample.description
     if description.mechanism != "first_price" or description.observed != "all_bids":
         return Findings()
     bids = DistinctBids.of(lots.sample, lots.multiplicative)
-    return gap_findings(widest_gap(Margins.of(lots, bids)), lots.multiplicative, confidence)
+    found = gap_findings(widest_gap(Margins.of(lots, bids)), lots.multiplicative, confidence)
+    return found + Findings(summary=[_DOUBT] if found.warnings else [])
 
 
 def gap_findings(gap: Gap | None, multiplicative: bool, confidence: float) -> Findings:

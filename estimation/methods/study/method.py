@@ -13,6 +13,7 @@ from estimation import prose
 from estimation.data.design import Design
 from estimation.data.homogenise import homogenise
 from estimation.data.sample import Sample
+from estimation.diagnostics.competition import competition_findings
 from estimation.diagnostics.turnout import turnout_findings
 from estimation.errors import InputError
 from estimation.method import Method
@@ -84,6 +85,7 @@ def estimate(models: Models, sample: Sample, options: StudyOptions, progress: Pr
     if options.lots:
         prospects = [scenario.prospect for scenario in scenarios if scenario.hedged]
         answer += lot_findings(prospects, _lot_model(scenarios, lots), options)
+    answer = competition_findings(fitted, options.confidence) + answer
     return (
         answer + turnout + review_findings(review, inquiry, scenarios) + Findings(warnings=assumed)
     )

@@ -19,6 +19,7 @@ _NOT_RUN = {
     "unknown_bidders": "Run it yourself, with an instrument, if bidders were miscounted.",
     "utility_from_volume": "Run it yourself, on bids per unit, to study aversion to risk.",
     "overbidding_bounds": "It bounds values without equilibrium, and prices no reserve.",
+    "collusion_screen": "Only its test of competition is run. Run it yourself for the rest.",
     "english_shape_bounds": "It refines the bounds on values, and prices no reserve.",
 }
 # These are weighed in the verdicts, or are about a model's own best reserve.

@@ -123,6 +123,15 @@ def test_a_ring_in_a_quarter_of_the_auctions_is_found_without_ids(side):
     assert holds(result, true_overcharge(bids, side))
 
 
+@pytest.mark.parametrize("members", [0, 15])
+def test_the_study_warns_of_a_ring_before_all_else(members):
+    bids = ring(200, "sale", rng(0), bidders=[3], members=members)
+    result = estimate(read_dataset(bids), "study", **SIZE, replications=0)
+    assert (result.tests["competition"].p_value < 0.05) == bool(members)
+    assert result.warnings[0].code == REJECTED if members else REJECTED not in codes(result)
+    assert result.summary.startswith("The bids are inconsistent") == bool(members)
+
+
 @pytest.mark.parametrize("side", SIDES)
 def test_three_firms_among_fifteen_are_found_and_priced(side):
     bids = ring(500, side, rng(0), markup=0.25)
