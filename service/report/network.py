@@ -14,13 +14,15 @@ from estimation.result import Plot
 
 _MOST_LINKS = 60
 _MOST_GROUPS = 8
+_BRIEF = 14  # characters of a name, with which two circles fit side by side
 _ROOMY = 8  # a circle with more names than this needs the page's width, and slanted names
 
 
 def printable(value: object, most: int = 40) -> str:
-    """A user's text as a label."""
-    text = "".join(char for char in str(value)[: most + 1] if char.isprintable())
-    return text if len(text) <= most else text[: most - 1] + "…"
+    """A user's text as a label. A long one keeps both ends, since names often differ at one."""
+    text = str(value)
+    text = text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+    return "".join(char for char in text if char.isprintable())
 
 
 def draw_network(figure: Figure, plot: Plot, table: pl.DataFrame, colour: str) -> list[str]:
@@ -36,9 +38,10 @@ def draw_network(figure: Figure, plot: Plot, table: pl.DataFrame, colour: str) -
     widths = 0.5 + 3.5 * np.maximum(weights, 0) / (np.abs(weights).max() or 1)
 
     sizes = np.bincount(group)[:count]
-    columns = 1 if count == 1 or sizes.max() > _ROOMY else 2
+    brief = names.str.len_chars().to_numpy().max() <= _BRIEF
+    columns = 2 if count > 1 and sizes.max() <= _ROOMY and brief else 1
     rows = math.ceil(count / columns)
-    heights = np.where(sizes > _ROOMY, 6.0, 2.2) if columns == 1 else np.full(rows, 2.0)
+    heights = np.where(sizes > _ROOMY, 6.0, 2.0) if columns == 1 else np.full(rows, 2.0)
     figure.set_figheight(heights.sum())
     grid = figure.add_gridspec(rows, columns, height_ratios=heights)
     for number in range(count):
@@ -62,7 +65,7 @@ def _circle(axes: Axes, names: pl.Series, colour: str) -> FloatArray:
     for name, (x, y), angle in zip(names, places, np.degrees(angles), strict=True):
         left, below = x < -1e-9, abs(x) < 1e-9 and not slanted
         axes.annotate(
-            printable(name, 24),
+            printable(name, 24 if slanted else 40),
             (x, y),
             (8 * x, 11 * y if below else 8 * y),
             textcoords="offset points",
@@ -71,7 +74,9 @@ def _circle(axes: Axes, names: pl.Series, colour: str) -> FloatArray:
             rotation=(angle + 180 * left) * slanted,
             rotation_mode="anchor",
             fontsize=8.5,
+            in_layout=False,
         )
-    axes.set(xlim=(-1.25, 1.25), ylim=(-1.25, 1.25), aspect="equal")
+    reach = 2.4 if slanted else 1.3
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     axes.set_axis_off()
     return places

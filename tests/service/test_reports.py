@@ -12,6 +12,8 @@ import pytest
 
 from estimation import estimate, read_dataset, simulation
 from estimation.catalog import METHODS
+from estimation.result import Plot, Series
+from service.report.figures import draw
 from service.report.page import render_report
 from tests.invariance import assert_accounts_for_every_bid
 
@@ -69,6 +71,17 @@ def test_the_report_is_whole_and_self_contained_and_text_stays_text(name):
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:"}
     assert "<script" not in page
     assert not re.search(r"\b(nan|None|inf)\b", re.sub(r"base64,[^\"]+|<p>None\.</p>", "", page))
+
+
+def test_a_large_network_says_how_much_of_it_is_drawn():
+    links = pl.DataFrame({"a": [f"{MARKUP}{k % 12}" for k in range(90)], "score": range(90)})
+    links = links.with_columns(b=pl.format("firm {}", pl.col("score")))
+    series = (Series(label="Score", y="score"),)
+    labels = {"title": "", "table": "", "x_label": "", "y_label": ""}
+    picture, note = draw(Plot(x="a", to="b", series=series, style="network", **labels), links, None)
+    assert note.endswith("40 of the 90 pairs are shown.")  # 8 groups, of 5 pairs among the top 60
+    assert b"firm 89" in picture
+    assert b"<script" not in picture
 
 
 if __name__ == "__main__":

@@ -143,6 +143,13 @@ def test_three_firms_among_fifteen_are_found_and_priced(side):
     assert holds(result, true_overcharge(bids, side))
 
 
+def test_a_firm_that_is_never_challenged_fails_the_test_and_is_given_as_the_cause():
+    bids = two_bids(rng(0).normal(0.2, 0.05, 200))
+    row = pl.int_range(pl.len())
+    assert {REJECTED, "dominant_bidder"} <= codes(screen(bids.with_columns(bidder=row % 2))).keys()
+    assert "dominant_bidder" not in codes(screen(bids.with_columns(bidder=row % 3)))
+
+
 def test_the_members_of_a_consortium_are_counted_and_not_scored():
     result = screen(competitive("consortia", 500, "sale", rng(0)), date="day")
     partners = result.tables["pairs"].filter(pl.col("identical_bids") > 0)
@@ -267,6 +274,16 @@ def test_a_ragged_file_is_screened_and_accounted_for():
 def test_bad_input_is_refused_with_a_remedy(change, options, message):
     with pytest.raises(InputError, match=message):
         screen(ring(60, "sale", rng(0)).with_columns(**change), **options)
+
+
+@pytest.mark.slow
+def test_dates_and_a_benchmark_pass_through_the_service(client):
+    bids = ring_for_a_time().with_columns(let=(pl.col("day") + 15_000).cast(pl.Date))
+    options = SIZE | {"benchmark": {"rigged": [False]}, "replications": 40}
+    served = client.estimate(bids, "collusion_screen", side="procurement", **options)
+    local = screen(bids, **options)
+    assert served.summary == local.summary
+    assert served.tables["periods"]["start"].to_list() == local.tables["periods"]["start"].to_list()
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from estimation import prose
+from estimation.data.sample import Sample
 from estimation.diagnostics.competition import (
     ALL_AUCTIONS,
     FEWEST_AUCTIONS,
@@ -14,13 +15,19 @@ from estimation.diagnostics.competition import (
     widest_gap,
 )
 from estimation.findings.plots import plot
+from estimation.notices import Notice
 from estimation.result import Estimate, Findings, Series
 
+# In the benchmark's part dominant_firm, a firm that wins 86% of its auctions leaves no gap yet.
+_DOMINANT, _FEWEST_ENTRIES = 0.85, 10
+_TELLING_SHARE = 1 / 8  # the smallest set of auctions that is tested
 _BARS = 30
 _BARS_TO_MEDIAN = 8  # so that the bars reach to nearly four times the median margin
 
 
-def market_findings(margins: Margins, multiplicative: bool, confidence: float) -> Findings:
+def market_findings(
+    sample: Sample, margins: Margins, multiplicative: bool, confidence: float
+) -> Findings:
     gap = widest_gap(margins)
     found = gap_findings(gap, multiplicative, confidence)
     if gap is None:
@@ -39,7 +46,25 @@ def market_findings(margins: Margins, multiplicative: bool, confidence: float) -
     )
     width = Estimate(value=gap.width if rejected else None)
     found += Findings(summary=[sentence], estimates={"gap_width": width})
+    found += _dominant_bidder(sample) if rejected else Findings()
     return found + _histogram(margins, gap if rejected else None, multiplicative)
+
+
+def _dominant_bidder(sample: Sample) -> Findings:
+    """The likeliest innocent cause of a gap, where the ids show it."""
+    bids = sample.bids.select("bidder", won=sample.bid == sample.bid[sample.best][sample.auction])
+    records = bids.drop_nulls().group_by("bidder").agg(pl.sum("won"), entered=pl.len())
+    strong = records.filter(
+        pl.col("entered") >= _FEWEST_ENTRIES, pl.col("won") >= _DOMINANT * pl.col("entered")
+    )
+    share = min(int(strong["won"].sum()) / sample.auctions, 1)
+    if share < _TELLING_SHARE:
+        return Findings()
+    message = (
+        f"{prose.percent(share)} of the auctions went to firms that win nearly whenever they bid. "
+        "A real advantage of that size leaves the same gap as cover bids, so rule it out first."
+    )
+    return Findings(summary=[message], warnings=[Notice(code="dominant_bidder", message=message)])
 
 
 def _histogram(margins: Margins, gap: Gap | None, multiplicative: bool) -> Findings:

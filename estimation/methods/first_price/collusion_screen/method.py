@@ -64,7 +64,7 @@ def estimate(sample: Sample, options: ScreenOptions, progress: Progress) -> Find
     lots = homogenise(sample, options)
     bids = DistinctBids.of(sample, lots.multiplicative)
     margins, stated = Margins.of(lots, bids), stated_benchmark(sample, options)
-    market = market_findings(margins, lots.multiplicative, options.confidence)
+    market = market_findings(sample, margins, lots.multiplicative, options.confidence)
 
     progress(0.1, "scoring auctions")
     screens = auction_scores(bids, stated, options)

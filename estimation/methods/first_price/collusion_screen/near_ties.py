@@ -110,9 +110,13 @@ def near_tie_findings(ties: pl.DataFrame, confidence: float) -> Findings:
 
 
 def _at_zero(margins: FloatArray, signs: FloatArray) -> float:
-    """The z statistic of a local line's intercept, with a triangular kernel and unit variances."""
+    """The z statistic of a local line's intercept, with a triangular kernel and unit variances.
+
+    It is held to that of the local mean, since a line that one pattern tilts can overshoot into
+    the other.
+    """
     if len(margins) < _FEWEST_TIES or np.ptp(margins) < 1e-6:
         return np.nan
     kernel = 1 - margins
     weights = kernel * (kernel @ margins**2 - kernel @ margins * margins)
-    return float(weights @ signs / np.linalg.norm(weights))
+    return float(min(each @ signs / np.linalg.norm(each) for each in (weights, kernel)))

@@ -27,7 +27,7 @@ _DRAWS = 4_000  # places a p-value of 0.05 within 0.007
 _MOST_SQUARES = 10_000_000  # draws times n^2, the work of the subset screen
 _FEWEST_DRAWS = 100
 _STREAM = 1
-_WIDEST = 20.0  # in logs; an outlier that is stretched must not overflow
+_WIDEST, _NARROWEST = 20.0, 1e-13  # in logs: simulated prices must neither overflow nor merge
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,7 @@ def auction_scores(
         levels = competition.draw(n, rng)
         if scale.multiplicative:
             levels *= _WIDEST / np.maximum(np.abs(levels).max(axis=1, keepdims=True), _WIDEST)
+            levels -= _NARROWEST * np.arange(n)
         seen, drawn = (screens(x, scale.multiplicative) for x in (prices, scale.price(levels)))
         own, null = (
             sum(
