@@ -18,6 +18,8 @@ from estimation.data.dataset import to_parquet
 from estimation.data.description import Description
 from estimation.data.reader import as_files, as_frame
 from estimation.progress import Report
+from estimation.quotes.frames import quotes_in_batches
+from estimation.quotes.request import Quotes
 from estimation.result import ResultHead
 from estimation.suggestions import Suggestion
 
@@ -47,6 +49,10 @@ class JobResult(ResultHead):
     def report(self) -> str:
         """The report, as one HTML page."""
         return self._client._request("GET", f"{_job_path(self.job_id)}/report").text
+
+    def quote(self, lots: Any, /, **rules: Any) -> pl.DataFrame:
+        """As `Client.quote`, from this job."""
+        return self._client.quote(self.job_id, lots, **rules)
 
     def _repr_html_(self) -> str:
         frame = 'sandbox title="bidlens report" style="width:100%;height:48rem;border:0"'
@@ -157,6 +163,16 @@ class Client:
                 raise ServiceError("cancelled", f"Job {job_id} was cancelled.")
             if not remaining:
                 raise TimeoutError(f"Job {job_id} is still {job['status']}.")
+
+    def quote(self, job_id: str, lots: Any, /, **rules: Any) -> pl.DataFrame:
+        """Price a list of dicts or a frame of lots from a finished job; a row for each lot."""
+
+        def ask(some: list[dict[str, Any]]) -> Quotes:
+            body = to_json({"lots": some, "rules": rules}, fallback=_plain)
+            reply = self._request("POST", f"{_job_path(job_id)}/quotes", content=body)
+            return Quotes.model_validate_json(reply.content)
+
+        return quotes_in_batches(lots, ask)
 
     def cancel(self, job_id: str) -> dict[str, Any]:
         return dict(self._request("POST", f"{_job_path(job_id)}/cancel").json())

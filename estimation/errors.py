@@ -55,7 +55,7 @@ def explain(error: ValidationError, *, noun: str, known: Iterable[str]) -> Input
     names = list(known)
     sentences = []
     for item in error.errors(include_url=False)[:5]:
-        place = ".".join(str(part) for part in item["loc"])
+        place = ".".join(str(part) for part in item["loc"] if part != "list")
         if item["type"] == "extra_forbidden":
             sentences.append(
                 f"There is no {noun} {quote(place)}.{suggest(place, names)} "

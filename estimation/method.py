@@ -13,6 +13,11 @@ from pydantic import ValidationError
 
 from estimation.by_group import Groups
 from estimation.capabilities import IN_WORDS, OF_OPTION, Capability, UnhandledError
+from estimation.data.automatic.choice import (
+    is_automatic,
+    with_chosen_covariates,
+    with_only,
+)
 from estimation.data.dataset import Dataset
 from estimation.data.description import Description, Mechanism, Observed
 from estimation.data.sample import Sample
@@ -24,8 +29,11 @@ from estimation.findings.codes import graded
 from estimation.findings.released_names import with_released_names
 from estimation.findings.reserve import price_fit
 from estimation.model.fit import Fit
+from estimation.model.storage import pack
 from estimation.options import Options, PolicyOptions
 from estimation.progress import Progress
+from estimation.quotes.backtest import backtest, check_holdout
+from estimation.quotes.stored import for_quotes
 from estimation.result import Findings, Provenance, Result, SampleCount
 
 VERSION = version("bidlens")
@@ -99,6 +107,8 @@ class Method(Generic[OptionsT]):
     def sample(self, dataset: Dataset, options: OptionsT) -> Sample:
         """The bids that the method will use. Raises `InputError` if it cannot run."""
         given = self._given(dataset, options)
+        if is_automatic(given, options):  # the choice is left to the job
+            options = with_only([], given, options)
         if options.by is not None:
             return Groups.of(dataset, given, options.by).check(
                 options, partial(self.sample, dataset)
@@ -113,16 +123,24 @@ class Method(Generic[OptionsT]):
             return self._by_group(
                 dataset, Groups.of(dataset, given, options.by), options, progress, started
             )
+        submitted = options
+        options, choice = with_chosen_covariates(given, options)
         sample = self.clean(self._selected(given, options), options)
-        findings = self.estimate(sample, options, progress.within(0.02, 0.9))
-        if isinstance(findings, Fit):
-            progress(0.9, "pricing the reserve")
-            findings = findings.findings + self.price(findings, options)
+        found = self.estimate(sample, options, progress.within(0.02, 0.9))
+        progress(0.9, "pricing the reserve")
+        findings = found.findings + self.price(found, options) if isinstance(found, Fit) else found
         if dataset.description.mechanism in ("first_price", "dutch"):
             findings += sample_findings(given, options, self.capabilities, findings)
-        findings = without_impossible(findings, sample, options)
+        findings = without_impossible(findings, sample, options) + choice
+        if isinstance(submitted, PolicyOptions) and submitted.holdout:
+            findings += backtest(given, submitted)
         findings = with_released_names(self.name, findings) + Findings(warnings=sample.notices())
-        return self._result(dataset, options, findings, sample.count(), started)
+        result = self._result(dataset, options, findings, sample.count(), started)
+        if isinstance(found, Fit) and isinstance(options, PolicyOptions):
+            return result.model_copy(
+                update={"fit": pack(for_quotes(found, given, options, result))}
+            )
+        return result
 
     def _by_group(
         self,
@@ -177,6 +195,8 @@ class Method(Generic[OptionsT]):
         return starting_sample(dataset, options)
 
     def _selected(self, sample: Sample, options: OptionsT) -> Sample:
+        if isinstance(options, PolicyOptions) and options.holdout:
+            check_holdout(sample, options.holdout)
         try:
             return self.select(sample, options)
         except UnhandledError as error:

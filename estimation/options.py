@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, WithJsonSchema
 
 from estimation import limits
 
@@ -11,6 +11,13 @@ PLAUSIBLE_RISK_AVERSION = 0.7
 
 Scalar = bool | int | float | str
 Where = dict[str, Annotated[tuple[Scalar, ...], Field(min_length=1, fail_fast=True)]]
+_LISTED = {"type": "array", "items": {"type": "string"}, "maxItems": limits.COVARIATES}
+Covariates = Annotated[
+    Annotated[tuple[str, ...], Field(max_length=limits.COVARIATES), Tag("list")]
+    | Annotated[Literal["auto"], Tag("auto")],
+    Discriminator(lambda given: "auto" if given == "auto" else "list"),
+    WithJsonSchema({"anyOf": [_LISTED, {"type": "string", "const": "auto"}]}),
+]
 Replications = Annotated[
     int,
     Field(
@@ -26,10 +33,10 @@ class Options(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    covariates: tuple[str, ...] = Field(
+    covariates: Covariates = Field(
         default=(),
-        max_length=limits.COVARIATES,
-        description="Characteristics of the lot: `name`, `log(name)`, or `C(name)` for categories.",
+        description="Characteristics of the lot: `name`, `log(name)`, `C(name)` for categories, or "
+        "`a:b` for the product of two that are listed. `auto` chooses them from the data.",
     )
     heterogeneity: Literal["multiplicative", "additive"] = Field(
         default="multiplicative", description="Whether covariates scale values or shift them."
@@ -72,6 +79,13 @@ class PolicyOptions(Options):
         default=None,
         description="In procurement, the cost of going without the reference lot. "
         "By default the highest price that the buyer paid, outliers aside.",
+    )
+    holdout: float | None = Field(
+        default=None,
+        gt=0,
+        lt=1,
+        description="A share of the auctions, the latest if there are dates, whose winning bids "
+        "are forecast from the rest to show how often forecasts hold. Other results use them all.",
     )
 
 

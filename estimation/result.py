@@ -108,11 +108,15 @@ class ResultHead(_Part):
 
 
 class Result(ResultHead):
-    """The findings of one method on one dataset, with tables as polars frames."""
+    """The findings of one method on one dataset, with tables as polars frames.
+
+    `fit` is what `quote` needs, if the method prices. It can be saved, and holds no bids.
+    """
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     tables: dict[str, pl.DataFrame] = Field(exclude=True, repr=False)
+    fit: bytes | None = Field(default=None, exclude=True, repr=False)
 
 
 @dataclass(frozen=True)

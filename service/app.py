@@ -16,7 +16,7 @@ from service.context import Parts
 from service.gate import Gate
 from service.openapi import document
 from service.problems import handle_errors
-from service.routes import account, datasets, jobs, previews, results, status, web
+from service.routes import account, datasets, jobs, previews, quotes, results, status, web
 from workers.settings import Settings
 from workers.store.connection import Connection
 from workers.store.privileges import check_privileges
@@ -43,7 +43,7 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=lifespan,
     )
     app.state.parts = parts
-    for routes in (datasets, jobs, previews, results, account, status, web):
+    for routes in (datasets, jobs, previews, quotes, results, account, status, web):
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(directory=web.FOLDER / "static"))
     handle_errors(app)

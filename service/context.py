@@ -9,6 +9,7 @@ from fastapi import Depends, Header, Query, Request
 from estimation.errors import InputError, quote, suggest
 from service.metrics import Metrics
 from service.parsers import Parsers
+from service.quoters import Quoters
 from service.turns import Turns
 from service.waiting import Waiting
 from workers.broker import Dispatcher
@@ -27,6 +28,7 @@ class Parts:
     waiting: Waiting
     metrics: Metrics
     turns: Turns
+    quoters: Quoters
 
     @classmethod
     def build(cls, settings: Settings) -> "Parts":
@@ -39,6 +41,7 @@ class Parts:
             Waiting(settings),
             Metrics(store),
             Turns(),
+            Quoters(store),
         )
 
     async def heavy(self, work: Callable[[], T], owner: str = "") -> T:

@@ -9,6 +9,7 @@ from pydantic.json_schema import models_json_schema
 
 from estimation.catalog import METHODS
 from estimation.data.description import JSON_FIELDS, Description
+from estimation.quotes.request import QuoteRequest
 from service.access import GUARDED
 from service.problems import Problem, documented
 from service.schemas import JobExtras
@@ -69,11 +70,17 @@ def job_submission() -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
+def quote_request() -> dict[str, Any]:
+    example = {"lots": [{"lot": "North ridge", "appraisal": 3_000_000, "volume": 500}]}
+    content = {"application/json": {"schema": _ref("QuoteRequest"), "example": example}}
+    return {"requestBody": {"required": True, "content": content}}
+
+
 def document(app: FastAPI) -> dict[str, Any]:
     spec = get_openapi(
         title=app.title, version=app.version, description=app.description, routes=app.routes
     )
-    models: list[type[BaseModel]] = [Problem, *(method.options for method in METHODS.values())]
+    models: list[type[BaseModel]] = [Problem, QuoteRequest, *(m.options for m in METHODS.values())]
     references, definitions = models_json_schema(
         [(model, "validation") for model in models], ref_template=_REFERENCE
     )

@@ -106,8 +106,9 @@ class Runner:
             deadline=deadline,
             at_once=job.options.get("by") is not None,
         )
-        result, tables = encode_result(self._compute(job, Progress(report, lead)))
-        _patiently(lambda: self._store.runs.succeed(run, result, tables))
+        found = self._compute(job, Progress(report, lead))
+        result, tables = encode_result(found)
+        _patiently(lambda: self._store.runs.succeed(run, result, tables, found.fit))
         log("job_succeeded", seconds=round(time.monotonic() - started, 3))
 
     def _compute(self, job: JobRecord, progress: Progress) -> Result:

@@ -3,6 +3,7 @@
 import typer
 
 from bidlens.cli.analysis import estimate, methods
+from bidlens.cli.quoting import quote
 from bidlens.cli.running import api, copy_store, serve, worker
 from bidlens.cli.simulating import simulate
 
@@ -13,7 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (serve, api, worker, copy_store, methods):
+for command in (serve, api, worker, copy_store, methods, quote):
     app.command()(command)
 for with_free_flags in (estimate, simulate):
     app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(

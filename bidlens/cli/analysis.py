@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bidlens.cli.quoting import FIT_FILE
 from bidlens.cli.terminal import fail, progress_bar, say, show_findings, show_offers
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def estimate(
         str | None, typer.Option(help="A service to use, with the key in BIDLENS_API_KEY.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="A folder for the result, its tables and its report.")
+        Path | None, typer.Option(help="A folder for the result, its tables, report and fit.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     lots_file: Annotated[
@@ -127,6 +128,9 @@ def _save(result: "Result | JobResult", description: "Description", folder: Path
     (folder / "result.json").write_text(result.model_dump_json(indent=2), encoding="utf-8")
     for name, table in result.tables.items():
         (folder / f"{name}.csv").write_bytes(export(table, "csv"))
+    (folder / FIT_FILE).unlink(missing_ok=True)  # an earlier job's would price the next lots
+    if fit := getattr(result, "fit", None):
+        (folder / FIT_FILE).write_bytes(fit)
     sizes = {name: table.height for name, table in result.tables.items()}
     report = render_report(result, sizes, result.tables.__getitem__, description)
     (folder / "report.html").write_text(report, encoding="utf-8")

@@ -197,6 +197,11 @@ class Description(BaseModel):
         return Description(auction=self.auction, encoding=self.encoding, lots_sheet="")
 
     @property
+    def ascending(self) -> bool:
+        """Whether the price is set by the runner-up."""
+        return self.mechanism in ("english", "second_price")
+
+    @property
     def sign(self) -> int:
         """Bids times this are a sale's: the highest wins."""
         return 1 if self.side == "sale" else -1

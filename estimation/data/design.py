@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -11,7 +11,7 @@ import polars as pl
 from scipy import sparse
 
 from estimation import limits
-from estimation.arrays import BoolArray, FloatArray
+from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.dates import in_years
 from estimation.data.description import DateOrder
 from estimation.data.matching import as_date, as_number, matches
@@ -80,15 +80,37 @@ class Term:
 
 @dataclass(frozen=True)
 class Design:
-    """A sparse row for each bid, without an intercept, and the row of the average lot."""
+    """A sparse row for each bid, without an intercept, and the row of the average lot.
+
+    The terms' columns come first. Each later one is the product of the two in a row of `pairs`.
+    """
 
     terms: tuple[Term, ...]
     matrix: sparse.csr_array
     average: FloatArray
+    pairs: IntArray = field(default_factory=lambda: np.zeros((0, 2), dtype=np.intp))
 
     @cached_property
     def names(self) -> list[str]:
-        return [name for term in self.terms for name in term.names()]
+        names = [name for term in self.terms for name in term.names()]
+        return names + [f"{names[left]}:{names[right]}" for left, right in self.pairs]
+
+    def with_products(self, rows: FloatArray) -> FloatArray:
+        """Rows whose products follow from their other entries."""
+        own = rows[..., : len(self.names) - len(self.pairs)]
+        return np.concatenate([own, own[..., self.pairs].prod(axis=-1)], axis=-1)
+
+    def without_bids(self) -> "Design":
+        """It keeps each category's levels and each covariate's range."""
+        ends = [self.matrix.min(axis=0), self.matrix.max(axis=0)] if self.names else []
+        return replace(
+            self,
+            terms=tuple(
+                replace(term, column=term.levels if term.kind == "C" else term.column.clear())
+                for term in self.terms
+            ),
+            matrix=sparse.csr_array([end.toarray().ravel() for end in ends] or (2, 0)),
+        )
 
     @cached_property
     def _range(self) -> tuple[FloatArray, FloatArray]:
@@ -98,12 +120,15 @@ class Design:
         slack = 1e-9 * np.maximum(np.abs(low), np.abs(high))
         return low - slack, high + slack
 
+    def beyond(self, rows: FloatArray) -> BoolArray:
+        """Flags the entries in which lots lie beyond all those in the data. Products aside."""
+        if not rows.size:
+            return np.zeros(rows.shape, dtype=bool)
+        own = np.arange(len(self.names)) < len(self.names) - len(self.pairs)
+        return np.asarray(((rows < self._range[0]) | (rows > self._range[1])) & own)
+
     def outside(self, row: FloatArray) -> list[str]:
-        """The covariates in which a lot lies beyond all those in the data."""
-        if not row.size:
-            return []
-        beyond = (row < self._range[0]) | (row > self._range[1])
-        return [name for name, flag in zip(self.names, beyond, strict=True) if flag]
+        return [name for name, flag in zip(self.names, self.beyond(row), strict=True) if flag]
 
     def lot(
         self,
@@ -120,7 +145,7 @@ class Design:
             if term.column.name in given:
                 row[start : start + width] = term.at(given[term.column.name], option)
             start += width
-        return row
+        return self.with_products(row)
 
 
 def build_design(sample: Sample, covariates: Sequence[str]) -> Design:
@@ -128,9 +153,13 @@ def build_design(sample: Sample, covariates: Sequence[str]) -> Design:
     blocks = [term.matrix() for term in terms] or [sparse.csr_array((len(sample), 0))]
     matrix = sparse.hstack(blocks, format="csr")
     each_auction_once = 1 / (sample.sizes[sample.auction] * sample.auctions)
-    design = Design(terms, matrix, matrix.T @ each_auction_once)
+    pairs = _pairs(terms, _split(sample, covariates)[1], matrix)
+    if len(pairs):
+        products = matrix[:, pairs[:, 0]].multiply(matrix[:, pairs[:, 1]])
+        matrix = sparse.hstack([matrix, products], format="csr")
+    design = Design(terms, matrix, matrix.T @ each_auction_once, pairs)
     fixed = map(sample.average_lot.get, design.names, design.average)
-    return replace(design, average=np.array(list(fixed), dtype=float))
+    return replace(design, average=design.with_products(np.array(list(fixed), dtype=float)))
 
 
 def unusable_covariates(sample: Sample, covariates: Sequence[str]) -> BoolArray:
@@ -149,10 +178,13 @@ def check_covariates(sample: Sample, options: Options) -> None:
     """Refuse covariates or a reference lot that the sample cannot support."""
     terms = _terms(sample, options.covariates)
     widths = [term.column.n_unique() - 1 if term.kind == "C" else 1 for term in terms]
+    texts, factors = _split(sample, options.covariates)
+    widths += [widths[left] * widths[right] for left, right in factors]
+    texts += [f"{texts[left]}:{texts[right]}" for left, right in factors]
     if sum(widths) > limits.CATEGORY_LEVELS:
         raise LimitError(
             f"The covariates have {sum(widths):,} levels in all, most of them in "
-            f"{quote(terms[int(np.argmax(widths))].text)}; the limit is "
+            f"{quote(texts[int(np.argmax(widths))])}; the limit is "
             f"{limits.CATEGORY_LEVELS:,}. Merge rare categories."
         )
     if terms and 2 * sum(widths) > sample.auctions:
@@ -168,9 +200,45 @@ def check_covariates(sample: Sample, options: Options) -> None:
             term.at(given[term.column.name], "reference")
 
 
+def _split(sample: Sample, covariates: Sequence[str]) -> tuple[list[str], list[tuple[int, int]]]:
+    """The plain covariates, and for each product `a:b` the positions of a and b among them."""
+
+    def is_plain(text: str) -> bool:
+        call = _CALL.fullmatch(text)
+        names = [text, call[2]] if call else [text]
+        return ":" not in text or any(match_column(n, sample.columns.columns) for n in names)
+
+    plain, factors = [text for text in covariates if is_plain(text)], []
+    places = {folded(text): place for place, text in enumerate(plain)}
+    for text in (text for text in covariates if not is_plain(text)):
+        halves = ((text[: colon.start()], text[colon.end() :]) for colon in re.finditer(":", text))
+        listed = ([places.get(folded(half)) for half in pair] for pair in halves)
+        found = next(([a, b] for a, b in listed if a is not None and b is not None), None)
+        if found is None:
+            raise InputError(
+                "missing_column",
+                f"There is no column {quote(text)} for `covariates`. If it is a product, list both "
+                'its factors too, as in ["log(size)", "C(region)", "log(size):C(region)"].',
+            )
+        factors.append((found[0], found[1]))
+    return plain, factors
+
+
+def _pairs(
+    terms: Sequence[Term], factors: Sequence[tuple[int, int]], matrix: sparse.csr_array
+) -> IntArray:
+    """The columns to multiply, without the pairs of categories that no lot has."""
+    ends = np.cumsum([0, *(len(term.names()) for term in terms)])
+    pairs = [np.zeros((0, 2), dtype=np.intp)]
+    for left, right in factors:
+        first, second = (abs(matrix[:, ends[j] : ends[j + 1]]) for j in (left, right))
+        pairs.append(np.argwhere((first.T @ second).toarray()) + ends[[left, right]])
+    return np.concatenate(pairs)
+
+
 def _terms(sample: Sample, covariates: Sequence[str]) -> tuple[Term, ...]:
     terms, order = [], sample.description.date_order
-    for text in covariates:
+    for text in _split(sample, covariates)[0]:
         call = None if match_column(text, sample.columns.columns) else _CALL.fullmatch(text)
         name = call[2] if call else text
         column = sample.column(name, option="covariates")

@@ -7,6 +7,7 @@ Procurement is reflected here, once, so that estimators only ever see sales.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -64,6 +65,12 @@ class Homogenised:
     @property
     def scale(self) -> Scale:
         return Scale(self.multiplicative, self.sign)
+
+    @cached_property
+    def covariance(self) -> FloatArray:
+        """Of the coefficients, clustered by auction or by `cluster`."""
+        squares = sum_of_squares(self.scores, self.sample.clusters)
+        return np.asarray(self.inverse_gram.T @ squares @ self.inverse_gram)
 
     def slopes(self, weights: FloatArray | None = None) -> FloatArray:
         """The coefficients under bootstrap weights on auctions, one vector or a row per draw.
@@ -149,13 +156,11 @@ class Homogenised:
         """The `covariates` table, with standard errors clustered by auction, and any warnings."""
         if not self.coefficients.size:
             return Findings()
-        squares = sum_of_squares(self.scores, self.sample.clusters)
-        covariance = self.inverse_gram.T @ squares @ self.inverse_gram
         table = pl.DataFrame(
             {
                 "covariate": self.design.names,
                 "coefficient": self.coefficients,
-                "se": np.sqrt(np.maximum(np.diag(covariance), 0)),
+                "se": np.sqrt(np.maximum(np.diag(self.covariance), 0)),
                 "reference": self.reference,
             }
         )

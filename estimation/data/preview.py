@@ -1,4 +1,4 @@
-"""A first look at a file, for choosing roles before anything is stored."""
+"""A first look at a file, without roles: to choose them, or because it holds no bids."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,11 +6,13 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel, Field
 
+from estimation.data.cells import CellReader
 from estimation.data.columns import with_files
 from estimation.data.description import describe
 from estimation.data.files.compression import Expansion
 from estimation.data.files.header import is_number
 from estimation.data.hints.roles import guess_roles
+from estimation.data.places import Places
 from estimation.data.reader import open_sources, suggesting
 from estimation.data.shapes.stack import tidy_parts
 from estimation.suggestions import Suggestion
@@ -51,3 +53,14 @@ def preview(source: Any, lots: Any, fields: Mapping[str, Any]) -> Preview:
         },
         suggestions=upload.description.completing(upload.remarks.suggestions),
     )
+
+
+def read_table(source: Any) -> pl.DataFrame:
+    """Any table that the reader opens, with its numbers and dates read as in a dataset."""
+    upload, _ = open_sources(source, None, describe({}), Expansion())
+    frame, _ = with_files(tidy_parts(upload.parts))
+    first = next(iter(upload.parts.values()))
+    places = Places(pl.DataFrame({"row": range(frame.height)}))
+    continental = first.guessed.get("delimiter") == ";"
+    cells = CellReader(upload.description, continental, places, upload.remarks)
+    return pl.DataFrame([cells.other(column).alias(column.name) for column in frame])

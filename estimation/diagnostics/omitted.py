@@ -7,8 +7,10 @@ import polars as pl
 from scipy import stats
 
 from estimation.arrays import FloatArray, IntArray
+from estimation.data.automatic.leaks import Leaks
 from estimation.data.homogenise import Homogenised
 from estimation.data.regression_error import group_means
+from estimation.data.sample import Sample
 from estimation.data.screening import turnout
 from estimation.errors import quote
 from estimation.notices import Notice
@@ -40,7 +42,7 @@ def omitted_covariates(lots: Homogenised) -> list[Notice]:
 
     outcome, found = within(stats.rankdata(bids[best])), []
     candidates = list(_candidates(lots, best))
-    for name, columns in candidates:
+    for name, column, columns in candidates:
         columns = within(columns)
         slopes, _, rank, _ = np.linalg.lstsq(columns, outcome, rcond=1e-8)
         fitted = columns @ slopes
@@ -51,7 +53,8 @@ def omitted_covariates(lots: Homogenised) -> list[Notice]:
         if rank and free > 0:
             chance = stats.beta.sf(share, rank / 2, free / 2) * len(candidates)
             adjusted = 1 - (1 - share) * (rank + free) / free
-            found += [(adjusted, name)] if chance < _LEVEL and adjusted > _TELLING else []
+            if chance < _LEVEL and adjusted > _TELLING and not _leaks(sample, column):
+                found.append((adjusted, name))
     shown = "; ".join(
         f"{name} ({percent(share)})" for share, name in sorted(found, reverse=True)[:3]
     )
@@ -64,7 +67,7 @@ def omitted_covariates(lots: Homogenised) -> list[Notice]:
     return [Notice(code="omitted_covariate", message=message)] if found else []
 
 
-def _candidates(lots: Homogenised, best: IntArray) -> Iterator[tuple[str, FloatArray]]:
+def _candidates(lots: Homogenised, best: IntArray) -> Iterator[tuple[str, pl.Series, FloatArray]]:
     """Ranks of numbers, and dummies for text. What differs within auctions is no lot's trait."""
     sample, description = lots.sample, lots.sample.description
     used = {term.column.name for term in lots.design.terms}
@@ -72,17 +75,7 @@ def _candidates(lots: Homogenised, best: IntArray) -> Iterator[tuple[str, FloatA
     used |= {name for role in roles if role for name in (role, *role.split(","))}
     rows = stats.rankdata(sample.bids["row"].to_numpy()[best])
     firsts = sample.starts[sample.auction[best]]
-    outcomes = [stats.rankdata(sample.bid[places], nan_policy="omit") for places in (best, firsts)]
-
-    def leaks(ranks: FloatArray) -> bool:
-        """A column that sorts auctions just as their best or worst bids do was made from them."""
-        return any(
-            np.allclose(ranks, each) or np.allclose(ranks, len(ranks) + 1 - each)
-            for each in outcomes
-        )
-
-    if not leaks(rows):
-        yield _ORDER, rows[:, None]
+    yield _ORDER, sample.bids["row"], rows[:, None]
     for column in sample.columns:
         own = column.gather(best)
         if (
@@ -94,7 +87,15 @@ def _candidates(lots: Homogenised, best: IntArray) -> Iterator[tuple[str, FloatA
         ranks = own.rank().cast(pl.Float64).fill_null(strategy="mean").to_numpy()
         levels = np.unique(ranks, return_inverse=True)[1]
         name = f"column {quote(column.name)}"
-        if own.dtype != pl.String and not leaks(ranks):
-            yield name, ranks[:, None]
+        if own.dtype != pl.String:
+            yield name, column, ranks[:, None]
         elif own.dtype == pl.String and levels.max() < min(_MOST_LEVELS, len(best) / 5):
-            yield name, np.eye(levels.max() + 1)[levels]
+            yield name, column, np.eye(levels.max() + 1)[levels]
+
+
+def _leaks(sample: Sample, column: pl.Series) -> bool:
+    seen = ~np.isnan(sample.bid)
+    sample = sample.drop(~seen, "missing_bid", None)
+    leaks, own = Leaks(sample), column.filter(seen).gather(sample.best)
+    numbers = own.cast(pl.Float64).to_numpy() if own.dtype.is_numeric() else None
+    return bool(leaks.of_name(own) or (numbers is not None and leaks.of_numbers(numbers)))

@@ -1,15 +1,15 @@
 """What an estimator returns: a model that can be priced without the sample."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from estimation.arrays import FloatArray
 from estimation.data.design import Design
 from estimation.data.homogenise import Homogenised
 from estimation.data.scale import Scale
-from estimation.model.environment import Environment
+from estimation.model.environment import AuctionFormat, Environment
+from estimation.model.forecast import Forecast
 from estimation.numerics.outliers import fences
 from estimation.result import Findings
 
@@ -18,42 +18,41 @@ from estimation.result import Findings
 class LotModel:
     """How a lot's prices follow from the reference lot's.
 
-    `design` keeps each category's levels and each covariate's range, and no bids. `worst_price`
-    is the least favourable price at which the reference lot changed hands, outliers aside.
+    `covariance` is that of the slopes. `worst_price` is the least favourable price at which the
+    reference lot changed hands, outliers aside.
     """
 
     scale: Scale
     design: Design
     slopes: FloatArray
+    covariance: FloatArray
     reference: FloatArray
     worst_price: float
 
     @classmethod
     def of(cls, lots: Homogenised) -> "LotModel":
-        design, paid = lots.design, lots.bids()[lots.sample.best]
+        paid = lots.bids()[lots.sample.best]
         paid = np.sort(paid[~np.isnan(paid)])
-        ends = [design.matrix.min(axis=0), design.matrix.max(axis=0)] if design.names else []
-        design = replace(
-            design,
-            terms=tuple(
-                replace(term, column=term.levels if term.kind == "C" else term.column.clear())
-                for term in design.terms
-            ),
-            matrix=sparse.csr_array([end.toarray().ravel() for end in ends] or (2, 0)),
-        )
-        worst = float(paid[paid >= fences(paid)[0]][0])
-        return cls(lots.scale, design, lots.coefficients, lots.reference, worst)
+        worst, design = float(paid[paid >= fences(paid)[0]][0]), lots.design.without_bids()
+        return cls(lots.scale, design, lots.coefficients, lots.covariance, lots.reference, worst)
 
-    def shift(self, row: FloatArray) -> float:
-        """How far the level of a lot with these covariates lies above the reference lot's."""
-        return float(self.scale.sign * (row - self.reference) @ self.slopes)
+    def shifts(self, rows: FloatArray) -> FloatArray:
+        """How far the level of each lot with these covariates lies above the reference lot's."""
+        return np.asarray(self.scale.sign * (rows - self.reference) @ self.slopes)
+
+    def added_variance(self, rows: FloatArray) -> FloatArray:
+        """That of each lot's level, less the reference lot's. It is least at the average lot."""
+        gaps = np.vstack([self.reference, rows]) - self.design.average
+        variances = np.einsum("ij,ij->i", gaps @ self.covariance, gaps)
+        return np.asarray(variances[1:] - variances[0])
 
 
 @dataclass(frozen=True)
 class Bounds:
     """Outcomes at rising reserves, where bids only bound them. Rows are the least and the most.
 
-    `band` widens `payoff` by sampling error. Prices are a sale's.
+    `band` widens `payoff` by sampling error. Prices are a sale's. `by_bidders` has the same for
+    each `n_bidders`, which has that `share` of the auctions.
     """
 
     outside_value: float
@@ -61,16 +60,63 @@ class Bounds:
     payoff: FloatArray
     band: FloatArray
     sale_probability: FloatArray
+    by_bidders: tuple["Bounds", ...] = ()
+    n_bidders: int = 0
+    share: float = 1.0
+
+
+@dataclass(frozen=True)
+class Case:
+    """One reading of the bids that a price allows for: bounds, or an environment read anew.
+
+    A case that is not `hedged` counts in intervals, and not in the choice of a reserve.
+    """
+
+    name: str
+    environment: Environment | None = None
+    bounds: Bounds | None = None
+    risk_aversion: float = 0.0
+    responsive: bool = False
+    hedged: bool = True
 
 
 @dataclass(frozen=True)
 class Fit:
     """`findings` are the estimator's own estimates, tests and warnings.
 
-    A fit has an environment, or bounds, or neither where the data do not support its model.
+    A fit has an environment, or bounds, or neither where the data do not support its model. A
+    study has `cases` in their place.
     """
 
     lots: LotModel
     findings: Findings
     environment: Environment | None = None
     bounds: Bounds | None = None
+    cases: tuple[Case, ...] = ()
+
+    @property
+    def every_case(self) -> tuple[Case, ...]:
+        if self.environment:
+            return (Case("", self.environment, risk_aversion=self.environment.risk_aversion),)
+        return (Case("", bounds=self.bounds),) if self.bounds else self.cases
+
+
+@dataclass(frozen=True)
+class StoredFit:
+    """A fit with what quotes need from its job.
+
+    `reserve` is the one that the job recommended, and `columns` are those of its dataset.
+    """
+
+    fit: Fit
+    outside_value: float
+    confidence: float
+    ascending: bool
+    reserve: float | None = None
+    columns: tuple[str, ...] = ()
+    forecast: Forecast | None = None
+
+    @property
+    def format(self) -> AuctionFormat:
+        """That of the data, as the model prices it."""
+        return "second_price" if self.ascending else "first_price"

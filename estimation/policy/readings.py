@@ -33,18 +33,28 @@ class Reading:
         """With fixed turnout, and without draws."""
         return search_reserve(self.environment.with_draws(0), self.rules)
 
-    def prospect(self, name: str) -> Prospect:
-        """Its reserves reach down to where none binds, since a hedge often lies there."""
+    @property
+    def loosest(self) -> float:
+        """The lowest bid of all, below which no reserve binds."""
+        moved, markets = self.environment.scale.moved, self.environment.with_draws(0).markets
+        return min(
+            float(moved(m.bids.estimate[0], m.shocks.estimate[0] if m.shocks else 0))
+            for m in markets
+        )
+
+    def prospect(self, name: str, fineness: int = 1) -> Prospect:
+        """Its reserves reach down to where none binds, since a hedge often lies there.
+
+        `fineness` divides each step between the search's candidates.
+        """
         environment, outside = self.environment.with_draws(0), self.rules.outside_value
         every = self.search.reserves
-        lowest = min(
-            float(
-                environment.scale.moved(m.bids.estimate[0], m.shocks.estimate[0] if m.shocks else 0)
-            )
-            for m in environment.markets
-        )
-        low = np.linspace(min(max(lowest, outside), every[0]), every[len(every) // 2], _EVEN)
-        chosen = every[:: _STRIDE if self.responsive else 1]
+        start = min(max(self.loosest, outside), every[0])
+        low = np.linspace(start, every[len(every) // 2], _EVEN)
+        if self.loosest < start:  # for lots with an outside value or a reserve of their own
+            low = np.append(np.linspace(self.loosest, start, _EVEN // 3, endpoint=False), low)
+        steps = np.arange(0, len(every) - 1, (_STRIDE if self.responsive else 1) / fineness)
+        chosen = np.interp(steps, np.arange(len(every)), every)
         reserves = np.unique([*low, *chosen, every[-1], np.clip(outside, low[0], every[-1])])
         if self.responsive:
             _, gain, sold = by_turnout(environment, reserves, self.rules).in_equilibrium()

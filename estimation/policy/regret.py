@@ -9,8 +9,9 @@ value is higher. Comparing two reserves under one S, which cannot rise, and one 
 tighter worst case than the upper bound at one less the lower bound at the other.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -96,10 +97,42 @@ class Prospect:
 
 def least_regret(prospects: Sequence[Prospect]) -> tuple[float, float]:
     """The reserve, never below the seller's value, and its worst regret."""
-    spans = np.maximum([prospect.span() for prospect in prospects], prospects[0].seller_value)
+    reserves, regrets = least_regrets(prospects, np.array([prospects[0].seller_value]))
+    return reserves.item(), regrets.item()
+
+
+def least_regrets(
+    prospects: Sequence[Prospect], seller_values: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The same for each of several sellers."""
+    spans, regrets = zip(*(_by_seller(p, seller_values) for p in prospects), strict=True)
+    ends = np.maximum(np.hstack(spans), seller_values[:, None])
 
     def worst(reserves: FloatArray) -> FloatArray:
-        return np.array([np.max([prospect.regret(reserves[0]) for prospect in prospects], 0)])
+        return np.asarray(reduce(np.maximum, (regret(reserves) for regret in regrets)))
 
-    best = summit(lambda r: -worst(r), np.linspace(spans.min(), spans.max(), _CANDIDATES)[None])
-    return best.item(), worst(best[None]).item()
+    grid = np.linspace(ends.min(axis=1), ends.max(axis=1), _CANDIDATES, axis=1)
+    best = summit(lambda reserves: -worst(reserves), grid)
+    return best, worst(best[:, None])[:, 0]
+
+
+def _by_seller(
+    prospect: Prospect, seller_values: FloatArray
+) -> tuple[FloatArray, Callable[[FloatArray], FloatArray]]:
+    """A row for each seller: the span of its best reserve, and the regret of a row of reserves."""
+    if prospect.bounded:
+        each = [prospect.worth(value) for value in seller_values]
+        spans = np.array([own.span() for own in each])
+        return spans, lambda rows: np.array([p.regret(r) for p, r in zip(each, rows, strict=True)])
+    more, known = seller_values[:, None] - prospect.seller_value, prospect.reserves
+    payoffs = prospect.payoff[0] + more * (1 - prospect.sold[0])
+    best = np.array([peak(payoff)[0] for payoff in payoffs])
+    top = np.take_along_axis(payoffs, best[:, None], axis=1)
+    beyond = np.minimum(seller_values[:, None], payoffs[:, -1:])
+
+    def regret(reserves: FloatArray) -> FloatArray:
+        payoff = np.interp(reserves, known, prospect.payoff[0])
+        payoff += more * np.interp(reserves, known, 1 - prospect.sold[0])
+        return np.asarray(np.maximum(top - np.where(reserves > known[-1], beyond, payoff), 0))
+
+    return known[best, None], regret

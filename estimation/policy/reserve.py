@@ -138,9 +138,11 @@ def peak(payoff: FloatArray) -> tuple[int, int]:
     A top in the tail gives way to an earlier peak, if a trough parts them.
     """
     top = int(np.argmax(payoff))
+    if top < _TAIL * len(payoff):
+        return top, len(payoff)
     rising = payoff[: top + 1]
     depth = np.maximum.accumulate(rising) - rising
     trough = int(np.argmax(depth))
-    if top < _TAIL * len(payoff) or depth[trough] <= 1e-3 * np.ptp(rising):
+    if depth[trough] <= 1e-3 * np.ptp(rising):
         return top, len(payoff)
     return int(np.argmax(payoff[:trough])), trough + 1

@@ -109,6 +109,7 @@ def cancel_job(job_id: str, parts: Service, owner: Owner) -> JobInfo:
 def delete_job(job_id: str, parts: Service, owner: Owner) -> None:
     """Stop the job if it is unfinished, and remove it with its result."""
     parts.store.jobs.delete(job_id, owner)
+    parts.quoters.forget(job_id)
 
 
 def _label(text: str) -> tuple[str, str]:

@@ -44,6 +44,9 @@ def breaks(old, new, path=""):
     """Where `new` has lost or changed something of `old`, or demands more than it did."""
     name = path.rpartition(" > ")[2]
     if isinstance(old, dict) and isinstance(new, dict):
+        if "anyOf" in new.keys() - old.keys() and "Options > " in path:  # an option takes more
+            shared = {key: value for key, value in new.items() if key != "anyOf"}
+            return min((breaks(old, shared | form, path) for form in new["anyOf"]), key=len)
         stricter = {"required", "enum", "maximum", "minimum", "maxItems", "maxLength", "pattern"}
         found = [
             f"{path} > {key}"

@@ -77,6 +77,9 @@ def test_a_released_store_opens_whole(version, moved, tmp_path):
             assert contains(http.get(url).json(), reply), url
             if url.endswith("/result"):
                 assert "<h2>Findings" in http.get(url.replace("/result", "/report")).text
+                quoted = http.post(url.replace("/result", "/quotes"), json={"lots": [{}]}).json()
+                if version == 1:
+                    assert quoted["code"] == "no_fit"
         for url, expected in saved["tables"].items():
             assert digest(http.get(url).json()) == expected, url
 

@@ -86,15 +86,27 @@ class JobStore:
 
     def result(self, job: JobRecord) -> dict[str, Any]:
         """The result, with each table's size and columns in place of the table."""
-        if job.status != "succeeded":
-            remedy = "Poll it with ?wait=60 first."
-            if job.finished:
-                remedy = job.error["detail"] if job.error else "Submit it again."
-            raise ConflictError("no_result", f"The job has no result: it is {job.status}. {remedy}")
+        _require_success(job)
         stored = files.find(self._connection, "job", job.id, "result")
         result: dict[str, Any] = json.loads(stored.read())
         return result
 
+    def fit(self, job: JobRecord) -> files.File | None:
+        """What the job kept for quotes, if anything."""
+        _require_success(job)
+        try:
+            return files.find(self._connection, "job", job.id, "fit")
+        except NotFoundError:
+            return None
+
     def table(self, job: JobRecord, name: str) -> files.File:
         """One table of the result, as Parquet."""
         return files.find(self._connection, "job", job.id, f"table/{name}")
+
+
+def _require_success(job: JobRecord) -> None:
+    if job.status != "succeeded":
+        remedy = "Poll it with ?wait=60 first."
+        if job.finished:
+            remedy = job.error["detail"] if job.error else "Submit it again."
+        raise ConflictError("no_result", f"The job has no result: it is {job.status}. {remedy}")

@@ -31,8 +31,11 @@ class RunStore:
     def report(self, run: Run, progress: float, stage: str) -> bool:
         return bool(self._call("report", run, progress=round(progress, 4), stage=stage))
 
-    def succeed(self, run: Run, result: bytes, tables: Mapping[str, bytes]) -> None:
+    def succeed(
+        self, run: Run, result: bytes, tables: Mapping[str, bytes], fit: bytes | None = None
+    ) -> None:
         contents = {"result": result} | {f"table/{name}": table for name, table in tables.items()}
+        contents |= {"fit": fit} if fit else {}
         self._room.require_for_result(sum(map(len, contents.values())))
         staged = files.stage(self._connection, {n: files.File.of(c) for n, c in contents.items()})
         if self._call("succeed", run, **staged) == "no_data":

@@ -110,8 +110,8 @@ def judged_outcomes(
     grid: Grid, seller_value: float, payoff: Range, band: Range, sold: Range
 ) -> Bounds:
     """At the reserves that enough auctions reached."""
-    curves = (np.array(curve)[:, grid.reserves] for curve in (payoff, band, sold))
-    return Bounds(seller_value, grid.values[grid.reserves], *curves)
+    curves = np.array([payoff, band, sold])[..., grid.reserves]
+    return Bounds(seller_value, grid.values[grid.reserves], curves[0], curves[1], curves[2])
 
 
 def by_reserve(grid: Grid, sign: int, columns: dict[str, FloatArray]) -> pl.DataFrame:

@@ -20,7 +20,8 @@ def curve_findings(scenarios: Sequence[Scenario], reserve: float, sign: int) -> 
     every = [scenario.prospect for scenario in scenarios]
     likeliest = max(p.reserves[np.argmax(np.append(p.sold[1, :-1], 0) < 1 / 3)] for p in every)
     last = max(min(likeliest, *(p.reserves[-1] for p in every)), reserve)
-    reserves = np.linspace(min(reserve, *(p.reserves[0] for p in every)), last, _SHOWN)
+    first = max(min(p.reserves[0] for p in every), min(every[0].seller_value, *_binding(scenarios)))
+    reserves = np.linspace(min(reserve, first), last, _SHOWN)
     firsts = {scenario.run.method: scenario.prospect for scenario in reversed(scenarios)}
     revenue = pl.concat(_revenue(*pair, reserves, sign) for pair in firsts.items())
     profits = pl.concat(
@@ -43,6 +44,11 @@ def curve_findings(scenarios: Sequence[Scenario], reserve: float, sign: int) -> 
             reserve_plot(titles[1], "profit", sign, line, marker=marker, group="scenario"),
         ],
     )
+
+
+def _binding(scenarios: Sequence[Scenario]) -> list[float]:
+    """The loosest reserve of each that turns a bidder away."""
+    return [(s.reading.search if s.reading else s.prospect).reserves[0] for s in scenarios]
 
 
 def _revenue(method: str, prospect: Prospect, reserves: FloatArray, sign: int) -> pl.DataFrame:

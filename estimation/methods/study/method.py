@@ -17,7 +17,7 @@ from estimation.diagnostics.competition import competition_findings
 from estimation.diagnostics.turnout import turnout_findings
 from estimation.errors import InputError
 from estimation.method import Method
-from estimation.model.fit import LotModel
+from estimation.model.fit import Fit, LotModel
 from estimation.notices import Notice
 from estimation.policy.outside_value import outside_value
 from estimation.progress import Progress
@@ -36,13 +36,11 @@ from .tables import review_findings
 
 Models = Mapping[str, Method[Any]]
 
-_ASCENDING = ("english", "second_price")
-
 
 def select(models: Models, sample: Sample, options: StudyOptions) -> Sample:
     """The bids that the least demanding model of this kind of auction can use."""
     name, own = "independent_values", {}
-    if sample.description.mechanism in _ASCENDING:
+    if sample.description.ascending:
         name = "english_bounds"
     elif options.increment or options.bidding != "minimal" or options.opening_limit is not None:
         raise InputError(
@@ -56,15 +54,14 @@ def select(models: Models, sample: Sample, options: StudyOptions) -> Sample:
     return sample
 
 
-def estimate(models: Models, sample: Sample, options: StudyOptions, progress: Progress) -> Findings:
+def estimate(models: Models, sample: Sample, options: StudyOptions, progress: Progress) -> Fit:
     fitted = homogenise(sample, options)
     lots, sign = LotModel.of(fitted), fitted.sign
     outside, assumed = outside_value(options, lots)
     shared = options if sign > 0 else options.model_copy(update={"buyer_value": -outside})
     fitted = replace(fitted, sample=_with_fixed_average(sample, lots.design))
     inquiry = Inquiry(models, fitted, shared, outside, progress.within(0.02, 0.7))
-    ascending = sample.description.mechanism in _ASCENDING
-    review = review_ascending(inquiry) if ascending else review_sealed(inquiry)
+    review = review_ascending(inquiry) if inquiry.ascending else review_sealed(inquiry)
 
     progress(0.7, "weighing the scenarios")
     turnout, fell = _turnout(review, inquiry)
@@ -82,13 +79,11 @@ def estimate(models: Models, sample: Sample, options: StudyOptions, progress: Pr
             summary=[f"No {terms(sign).reserve} is recommended.", obstacle],
             estimates=dict.fromkeys(ESTIMATES, Estimate()),
         )
-    if options.lots:
-        prospects = [scenario.prospect for scenario in scenarios if scenario.hedged]
-        answer += lot_findings(prospects, _lot_model(scenarios, lots), options)
     answer = competition_findings(fitted, options.confidence) + answer
-    return (
-        answer + turnout + review_findings(review, inquiry, scenarios) + Findings(warnings=assumed)
-    )
+    answer += turnout + review_findings(review, inquiry, scenarios)
+    answer += Findings(tables=fitted.findings().tables, warnings=assumed)
+    fit = Fit(_lot_model(scenarios, lots), answer, cases=tuple(s.case for s in scenarios))
+    return replace(fit, findings=answer + lot_findings(fit, inquiry))
 
 
 def _turnout(review: Review, inquiry: Inquiry) -> tuple[Findings, bool]:

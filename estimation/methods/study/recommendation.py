@@ -40,7 +40,7 @@ def recommend(scenarios: Sequence[Scenario], inquiry: Inquiry) -> Findings:
     sign, confidence = inquiry.lots.sign, inquiry.options.confidence
     hedged = [scenario for scenario in scenarios if scenario.hedged]
     reserve, regret = least_regret([scenario.prospect for scenario in hedged])
-    ascending = inquiry.sample.description.mechanism in ("english", "second_price")
+    ascending = inquiry.ascending
     baseline = inquiry.outside_value if ascending else -np.inf
     gains, risks = zip(*(s.outcome(reserve, baseline, confidence) for s in scenarios), strict=True)
     fixed = envelope(

@@ -62,6 +62,10 @@ class Inquiry:
     def sample(self) -> Sample:
         return self.lots.sample
 
+    @property
+    def ascending(self) -> bool:
+        return self.sample.description.ascending
+
     def run(self, name: str, start: float, end: float, **own: Any) -> Run:
         """`start` and `end` are the method's share of the study's progress."""
         method, step = self.models[name], self.progress.within(start, end)

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from estimation.model.fit import Case
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
 from estimation.policy.readings import Reading
@@ -51,6 +52,21 @@ class Scenario:
     @property
     def name(self) -> str:
         return self.prospect.method
+
+    @property
+    def case(self) -> Case:
+        """For quotes. Readings of one model share its environment as it was estimated."""
+        if self.reading is None:
+            return Case(
+                self.name, bounds=self.run.fit.bounds if self.run.fit else None, hedged=self.hedged
+            )
+        return Case(
+            self.name,
+            (self.run.reading or self.reading).environment,
+            risk_aversion=self.reading.environment.risk_aversion,
+            responsive=self.reading.responsive,
+            hedged=self.hedged,
+        )
 
     def outcome(
         self, reserve: float, baseline: float, confidence: float

@@ -146,13 +146,14 @@ function showOptions() {
     if (irrelevant.includes(name)) continue;
     const suggestions = /column/i.test(schema.description) && schema.type !== "object" ? columns : undefined;
     const value = name in state.options ? String(state.options[name]) : "";
-    $(TUNING.includes(name) ? "more-options" : "options").append(field(name, schema, { value, suggestions }));
+    const hint = name === "covariates" ? "auto; write [] for none" : undefined;
+    $(TUNING.includes(name) ? "more-options" : "options").append(field(name, schema, { value, hint, suggestions }));
   }
 }
 
 async function run() {
   const options = Object.fromEntries(entries($("method-step")).map((entry) => [entry[0], parsed(...entry)]));
-  const request = { method: $("method").value, dataset_id: state.dataset.id, options };
+  const request = { method: $("method").value, dataset_id: state.dataset.id, options: { covariates: "auto", ...options } };
   showJob((await post("/v1/jobs", JSON.stringify(request))).id);
 }
 

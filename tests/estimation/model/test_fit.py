@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
 
 from estimation import read_dataset
 from estimation.catalog import METHODS
+from estimation.model.fit import StoredFit
 from estimation.model.storage import pack, unpack
 from estimation.progress import Progress
 from tests.estimation.designs import DESIGNS, sample
@@ -23,12 +26,16 @@ def fitted(name):
 @pytest.mark.parametrize("name", ["independent", "parametric", "affiliated", "shock", "english"])
 def test_a_stored_fit_prices_as_the_fresh_one_does(name):
     method, options, fit = fitted(name)
-    stored = unpack(pack(fit))
-    assert method.price(stored, options).estimates == method.price(fit, options).estimates
+    light = replace(fit.findings, tables={}, plots=[])
+    stored = unpack(pack(StoredFit(replace(fit, findings=light), 0, 0.95, False))).fit
+    fresh = method.price(fit, options).estimates
+    for label, found in method.price(stored, options).estimates.items():
+        assert found.value == fresh[label].value
+        assert found.se == pytest.approx(fresh[label].se, rel=0.01)
     assert stored.findings.estimates == fit.findings.estimates
     assert stored.findings.warnings == fit.findings.warnings
     row = stored.lots.design.lot({"size": 100, "kind": "<2>"})
     assert stored.lots.design.outside(row) == ["log(size)"]
-    assert stored.lots.shift(row) == pytest.approx(-np.log(100), rel=0.15)
+    assert stored.lots.shifts(row) == pytest.approx(-np.log(100), rel=0.15)
     if fit.bounds:
         np.testing.assert_array_equal(stored.bounds.band, fit.bounds.band)

@@ -1,5 +1,7 @@
 """The bounds for correlated values, in the user's terms."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -56,6 +58,7 @@ def profit_findings(market: PricedAuction, outcomes: BoundedOutcomes) -> tuple[F
     revenue |= sold.columns("sale_probability")
     payoffs = (curve.plus(market.seller_value) for curve in (outcomes.profit, outcomes.profit_band))
     judged = payoff.judged_outcomes(grid, market.seller_value, next(payoffs), next(payoffs), sold)
+    judged = replace(judged, by_bidders=_by_bidders(market, judged))
     title = "Expected profit by {}" if sign > 0 else "Expected saving by {}"
     return Findings(
         tables={
@@ -65,6 +68,20 @@ def profit_findings(market: PricedAuction, outcomes: BoundedOutcomes) -> tuple[F
         plots=[reserve_plot(title, "profit", sign, *bounds("profit", "ci"))],
         warnings=outcomes.notices + grid.notices,
     ), judged
+
+
+def _by_bidders(market: PricedAuction, judged: Bounds) -> tuple[Bounds, ...]:
+    """Sampling error is that of the priced auctions, scaled to each size's own share of them."""
+    ranked, found = market.ranked, []
+    top, second = ranked.bounds(ranked.tally.shares())
+    sizes = np.array([len(ranked.tally.auctions.members[n]) for n in ranked.counts])
+    for row, n in enumerate(ranked.counts):
+        own = market.profit(top.at(row), second.at(row)).plus(market.seller_value)
+        sold = Range(*np.clip(top.at(row).complement(), 0, 1))
+        each = payoff.judged_outcomes(market.grid, market.seller_value, own, own, sold)
+        errors = (judged.band - judged.payoff) * np.sqrt(sizes[market.mix > 0].sum() / sizes[row])
+        found.append(replace(each, band=each.payoff + errors, n_bidders=n, share=market.mix[row]))
+    return tuple(found)
 
 
 def competition_findings(

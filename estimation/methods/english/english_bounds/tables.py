@@ -1,5 +1,7 @@
 """What follows from the bounds on values, in the user's terms."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from estimation.arrays import FloatArray
@@ -13,6 +15,9 @@ from estimation.methods.english.shares import order_cdf
 from estimation.model.fit import Bounds
 from estimation.prose import terms, with_interval
 from estimation.result import Estimate, Findings
+
+# Quotes take the numbers of bidders that were seen, and the small ones up to so many beyond them.
+_BEYOND_SEEN, _MOST_LISTED = 5, 30
 
 
 def profit_findings(
@@ -61,7 +66,17 @@ def revenue_findings(
     cdf, band = bounds.estimate, bounds.band(confidence)
     sold = payoff.through(top, cdf).complement()
     curves = revenue(cdf, top, second), revenue(band, top, second), sold
+
+    def among(n: int) -> Bounds:
+        best, next_best = order_cdf(n, 1), order_cdf(n, 2)
+        payoffs = (revenue(each, best, next_best) for each in (cdf, band))
+        own = payoff.through(best, cdf).complement()
+        found = payoff.judged_outcomes(grid, seller_value, next(payoffs), next(payoffs), own)
+        return replace(found, n_bidders=n, share=float(shares @ np.equal(counts, n)))
+
+    quoted = sorted({*counts, *range(2, min(counts[-1] + _BEYOND_SEEN, _MOST_LISTED) + 1)})
     outcomes = payoff.judged_outcomes(grid, seller_value, *curves)
+    outcomes = replace(outcomes, by_bidders=tuple(map(among, quoted)))
     columns = curves[0].as_price(sign).columns("revenue") | curves[1].as_price(sign).columns("band")
     columns |= sold.columns("sale_probability")
     title = plots.revenue_title(sign)

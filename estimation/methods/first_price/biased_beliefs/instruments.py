@@ -34,7 +34,7 @@ def first_stage(sample: Sample, options: BiasedBeliefsOptions) -> Homogenised:
         columns=sample.columns[sample.starts],
     )
     terms = Options.model_construct(
-        covariates=options.covariates + options.instruments, heterogeneity="additive"
+        covariates=(*options.covariates, *options.instruments), heterogeneity="additive"
     )
     check_covariates(auctions, terms)
     stage = homogenise(auctions, terms, groups=np.zeros(len(auctions), dtype=int))

@@ -53,6 +53,7 @@ class Series:
 def build_series(sample: Sample, design: Design, degree: int) -> Series:
     """Products of numeric covariates up to `degree`, and a dummy for each category."""
     numeric = np.array([term.kind != "C" for term in design.terms for _ in term.names()], bool)
+    numeric = np.pad(numeric, (0, len(design.pairs)))  # products enter as they are
     terms = comb(int(numeric.sum()) + degree, degree) + int((~numeric).sum())
     most = min(_MOST_TERMS, sample.auctions // _AUCTIONS_PER_TERM)
     if terms > most:

@@ -149,6 +149,7 @@ def series_findings(
         for at in np.unique(np.quantile(series.lots[:, column], _LOT_RANKS, method="nearest")):
             lot = lots.reference.copy()
             lot[column] = at
+            lot = lots.design.with_products(lot)
             table = cells.tabulate(places, series.weights(lot, np.ones(len(series.lots))))
             found = fit_classes(cells, table, options, here)[1]
             blank = 1.0 if found.converged[0] else np.nan

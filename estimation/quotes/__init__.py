@@ -1,0 +1,1 @@
+"""Prices for upcoming lots, from a stored fit and without the bids."""

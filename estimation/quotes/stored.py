@@ -1,0 +1,30 @@
+"""What a job keeps for its quotes."""
+
+from dataclasses import replace
+
+from estimation.data.sample import Sample
+from estimation.model.fit import Fit, StoredFit
+from estimation.model.forecast import Forecast, sold_lots
+from estimation.options import PolicyOptions
+from estimation.policy.outside_value import outside_value
+from estimation.result import Findings, Result
+
+# Each method's name for the reserve that it recommends, in the format of the data.
+_RESERVES = ("recommended_reserve", "first_price_reserve", "optimal_reserve")
+_PASSED_ON = ("buyer_value_assumed", "forecasts_miss")
+
+
+def for_quotes(fit: Fit, sample: Sample, options: PolicyOptions, result: Result) -> StoredFit:
+    """`sample` is as the method was given it."""
+    named = [result.estimates[name].value for name in _RESERVES if name in result.estimates]
+    grave = [w for w in result.warnings if w.severity == "critical" or w.code in _PASSED_ON]
+    sold = sold_lots(sample, options)
+    return StoredFit(
+        fit=replace(fit, findings=Findings(warnings=grave)),
+        outside_value=outside_value(options, fit.lots)[0],
+        confidence=options.confidence,
+        ascending=sample.description.ascending,
+        reserve=named[0] if named else None,
+        columns=tuple(sample.columns.columns),
+        forecast=Forecast.of(sold, options) if len(sold) else None,
+    )
