@@ -12,6 +12,7 @@ from estimation.methods.english.english_bounds.method import ENGLISH_BOUNDS
 from estimation.methods.english.english_shape_bounds.method import ENGLISH_SHAPE_BOUNDS
 from estimation.methods.english.entry_test.method import ENTRY_TEST
 from estimation.methods.first_price.affiliated_values.method import AFFILIATED_VALUES
+from estimation.methods.first_price.asymmetric_values.method import ASYMMETRIC_VALUES
 from estimation.methods.first_price.biased_beliefs.method import BIASED_BELIEFS
 from estimation.methods.first_price.collusion_screen.method import COLLUSION_SCREEN
 from estimation.methods.first_price.common_values_test.method import COMMON_VALUES_TEST
@@ -38,6 +39,7 @@ _MODELS: tuple[Method[Any], ...] = (
     UTILITY_FROM_VOLUME,
     OVERBIDDING_BOUNDS,
     COLLUSION_SCREEN,
+    ASYMMETRIC_VALUES,
 )
 _ALL = (study_of({method.name: method for method in _MODELS}), *_MODELS)
 METHODS: dict[str, Method[Any]] = {method.name: replace(method, peers=_ALL) for method in _ALL}

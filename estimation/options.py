@@ -18,6 +18,7 @@ Covariates = Annotated[
     Discriminator(lambda given: "auto" if given == "auto" else "list"),
     WithJsonSchema({"anyOf": [_LISTED, {"type": "string", "const": "auto"}]}),
 ]
+Preference = dict[str, Annotated[float, Field(ge=0, le=1)]]  # a share of the bid, by type of bidder
 Replications = Annotated[
     int,
     Field(

@@ -9,7 +9,7 @@ from estimation.notices import Notice, Severity
 _CRITICAL = """
     beliefs_not_identified binding_reserve_ignored bounds_cross entry_not_exogenous lots_not_alike
     lots_not_comparable no_recommendation reserve_binds reserve_may_bind shape_refuted
-    sigma_not_determined weak_instrument weak_instruments
+    sigma_not_determined weak_instrument weak_instruments equilibrium_not_found
     covariates_not_converged impossible_figure reserve_biases_covariates
     inconsistent_with_competition
 """
@@ -17,6 +17,7 @@ _CRITICAL = """
 _NOTES = """
     extreme_values gap_in_n_bidders n_bidders_counted negative_probability opening_price outliers
     outlying_bids outlying_prices pooled_classes pooled_n_bidders proxy_rescaled thin_class
+    pooled_bidders
     interval_withheld trimmed_bids unbounded_values undefined_markups winning_bids_only
 """
 SEVERITY: dict[str, Severity] = dict.fromkeys(_CRITICAL.split(), "critical")

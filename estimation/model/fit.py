@@ -10,6 +10,7 @@ from estimation.data.homogenise import Homogenised
 from estimation.data.scale import Scale
 from estimation.model.environment import AuctionFormat, Environment
 from estimation.model.forecast import Forecast
+from estimation.model.unlike.bidders import UnlikeBidders
 from estimation.numerics.outliers import fences
 from estimation.result import Findings
 
@@ -85,7 +86,7 @@ class Fit:
     """`findings` are the estimator's own estimates, tests and warnings.
 
     A fit has an environment, or bounds, or neither where the data do not support its model. A
-    study has `cases` in their place.
+    study has `cases` in their place, and a model with types of bidder has `unlike`.
     """
 
     lots: LotModel
@@ -93,6 +94,7 @@ class Fit:
     environment: Environment | None = None
     bounds: Bounds | None = None
     cases: tuple[Case, ...] = ()
+    unlike: UnlikeBidders | None = None
 
     @property
     def every_case(self) -> tuple[Case, ...]:

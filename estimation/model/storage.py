@@ -20,6 +20,7 @@ from estimation.model.fit import Bounds, Case, Fit, LotModel, StoredFit
 from estimation.model.forecast import Forecast, PriceRegression
 from estimation.model.market import Market
 from estimation.model.turnout import Turnout
+from estimation.model.unlike.bidders import UnlikeBidders
 from estimation.notices import Notice
 from estimation.numerics.drawn import Drawn
 from estimation.result import Estimate, Findings, HypothesisTest
@@ -27,7 +28,7 @@ from estimation.result import Estimate, Findings, HypothesisTest
 FORMAT = 1
 _PARTS = (
     *(StoredFit, Fit, LotModel, Scale, Design, Term, Forecast, PriceRegression, Case, Bounds),
-    *(Environment, Market, Turnout, Findings, Estimate, HypothesisTest, Notice),
+    *(Environment, Market, Turnout, UnlikeBidders, Findings, Estimate, HypothesisTest, Notice),
 )
 _TYPES = {kind.__name__: kind for kind in _PARTS}
 # Draws serve only standard errors, which so many give to within 7%.

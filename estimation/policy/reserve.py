@@ -61,19 +61,9 @@ class Search:
         significantly worse than the best, out to the first that are. If the loosest is among them,
         the interval reaches down to the outside value, below which no reserve is best.
         """
-        payoff, best = Drawn(self.outcomes.payoff.rows[:, : self.searched]), self.best
-        if not len(payoff.draws):
-            return Estimate(value=sign * self.reserves[best])
-        redrawn = payoff.estimate + payoff.draws - payoff.draws.mean(axis=0)
-        tolerated = np.quantile(redrawn.max(axis=1) - redrawn[:, best], confidence)
-        plausible = np.flatnonzero(payoff.estimate[best] - payoff.estimate <= tolerated)
-        ends = np.clip([plausible[0] - 1, plausible[-1] + 1], 0, self.searched - 1)
-        least, most = self.reserves[ends]
-        if ends[0] == 0:
-            least = min(self.outside_value, self.reserves[best])
-        low, high = sorted([sign * least, sign * most])
-        se = float(standard_error(self.reserves[redrawn.argmax(axis=1)]))
-        return Estimate(value=sign * self.reserves[best], se=se, ci_low=low, ci_high=high)
+        payoff = Drawn(self.outcomes.payoff.rows[:, : self.searched])
+        floor = min(self.outside_value, self.reserves[self.best])
+        return peak_estimate(self.reserves, payoff, self.best, confidence, sign=sign, floor=floor)
 
     def no_gain_test(self) -> tuple[float, float]:
         """The largest studentised gain, and its p-value if no reserve gains."""
@@ -85,6 +75,27 @@ class Search:
         scores = gains.rows[:, tested] / se[tested]
         statistic = float(scores[0].max())
         return statistic, p_value(statistic, (scores[1:] - scores[1:].mean(axis=0)).max(axis=1))
+
+
+def peak_estimate(
+    points: FloatArray,
+    payoff: Drawn,
+    best: int,
+    confidence: float,
+    *,
+    sign: int = 1,
+    floor: float = 0.0,
+) -> Estimate:
+    """`sign` times the best point. An interval that holds the first reaches down to `floor`."""
+    if not len(payoff.draws):
+        return Estimate(value=sign * points[best])
+    redrawn = payoff.estimate + payoff.draws - payoff.draws.mean(axis=0)
+    tolerated = np.quantile(redrawn.max(axis=1) - redrawn[:, best], confidence)
+    plausible = np.flatnonzero(payoff.estimate[best] - payoff.estimate <= tolerated)
+    ends = np.clip([plausible[0] - 1, plausible[-1] + 1], 0, len(payoff.estimate) - 1)
+    low, high = sorted([sign * (points[ends[0]] if ends[0] else floor), sign * points[ends[1]]])
+    se = float(standard_error(points[redrawn.argmax(axis=1)]))
+    return Estimate(value=sign * points[best], se=se, ci_low=low, ci_high=high)
 
 
 def search_reserve(environment: Environment, rules: Rules) -> Search:

@@ -5,6 +5,7 @@ from estimation.simulation.affiliated import (
     common_value_auctions,
     endogenous_participation_auctions,
 )
+from estimation.simulation.asymmetric import asymmetric_auctions
 from estimation.simulation.beliefs import biased_belief_auctions, common_shock_auctions
 from estimation.simulation.chesher_rosen import chesher_rosen_auctions
 from estimation.simulation.dutch import dutch_auctions
@@ -18,6 +19,7 @@ from estimation.simulation.volume import volume_auctions
 
 __all__ = [
     "affiliated_auctions",
+    "asymmetric_auctions",
     "biased_belief_auctions",
     "button_auctions",
     "chesher_rosen_auctions",

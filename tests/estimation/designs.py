@@ -63,6 +63,7 @@ independent = among(simulation.first_price_auctions)
 affiliated = among(simulation.affiliated_auctions, copula="gaussian", kendall_tau=0.3)
 shocked = among(simulation.common_shock_auctions, shock=stats.lognorm(0.25))
 averse = among(simulation.first_price_auctions, risk_aversion=0.4)
+unlike = simulation.asymmetric_auctions
 button = among(simulation.button_auctions, [2, 3, 4])
 ENGLISH = {"fields": {"mechanism": "english"}, "gain": None, "markup": False}
 UNPRICED = {"reserve": None, "gain": None}
@@ -117,6 +118,9 @@ DESIGNS = {
         options={"date": "day"},
         markup=False,
         **UNPRICED,
+    ),
+    "unlike": Design(
+        "asymmetric_values", unlike, 600, unlike, options={"bidder_type": "bidder_type"}
     ),
 }
 
