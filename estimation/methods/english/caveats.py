@@ -50,8 +50,7 @@ def jump_bids(auctions: Auctions) -> list[Notice]:
 def _omitted_covariates(auctions: Auctions) -> list[Notice]:
     """The regression sees winners alone, among whom a bidder's own column looks like the lot's."""
     sample, lots = auctions.sample, auctions.lots
-    ends = sample.columns[sample.best], sample.columns[sample.starts]
-    varying = [best.name for best, worst in zip(*ends, strict=True) if (best != worst).any()]
+    varying = [c.name for c in sample.columns if (c[sample.best] != c[sample.starts]).any()]
     winners = replace(lots.sample, columns=lots.sample.columns.drop(varying))
     return omitted_covariates(replace(lots, sample=winners))
 
