@@ -39,6 +39,8 @@ class Sample:
     dropped: tuple[Dropped, ...] = field(default=())
     # The average lot by covariate, where it must not change with the bids that are dropped.
     average_lot: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+    # The study reads only its models' fits and tests, so they need not tabulate their curves.
+    tabulated: bool = field(default=True, kw_only=True)
 
     def __len__(self) -> int:
         return self.bids.height

@@ -52,7 +52,7 @@ class Bidding:
         excluded = np.interp(cutoffs, values, RANKS)
         ranks = np.maximum(RANKS, excluded)
         if form == "first_price":
-            hazard = np.append(0, np.cumsum(market.hazard()[0]))
+            hazard = np.append(0, np.cumsum(market.hazard[0]))
             fading = np.exp(np.interp(excluded, RANKS, hazard) - np.interp(ranks, RANKS, hazard))
             lift = cutoffs - np.interp(excluded, RANKS, bids)
             bids = np.maximum.accumulate(np.interp(ranks, RANKS, bids) + lift * fading, axis=1)

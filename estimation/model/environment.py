@@ -1,6 +1,8 @@
 """All the auctions of a model, and the rules that they can be run under."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import is_
 from typing import Literal
 
 import numpy as np
@@ -10,6 +12,7 @@ from estimation.data.scale import Scale
 from estimation.model.market import Market
 from estimation.model.turnout import Turnout
 from estimation.numerics.drawn import Drawn
+from estimation.numerics.ranks import has_heavy_tail
 
 AuctionFormat = Literal["first_price", "second_price"]
 
@@ -59,7 +62,21 @@ class Environment:
 
     def with_draws(self, count: int) -> "Environment":
         """At most so many of them."""
-        return replace(self, markets=tuple(market.cut(slice(count + 1)) for market in self.markets))
+        if count not in self._with_draws:
+            markets = tuple(market.with_draws(count) for market in self.markets)
+            if all(map(is_, markets, self.markets)):
+                return self
+            self._with_draws[count] = replace(self, markets=markets)
+        return self._with_draws[count]
+
+    @cached_property
+    def _with_draws(self) -> dict[int, "Environment"]:
+        """Kept, so that what has been worked out for them is too."""
+        return {}
+
+    @cached_property
+    def heavy_tail(self) -> bool:
+        return has_heavy_tail(self.average_values())
 
 
 @dataclass(frozen=True)

@@ -85,9 +85,15 @@ class Market:
         """The market's weight among all bidders."""
         return self.share * self.turnout.mean
 
+    @cached_property
     def hazard(self) -> FloatArray:
         """The integral of h between neighbouring ranks."""
         return self.aggression.rows * np.diff(self.turnout.log_chance(self.ranks.rows))
+
+    @cached_property
+    def priced(self) -> dict[object, FloatArray]:
+        """The tables that `outcomes` has worked out, which serve any reserve."""
+        return {}
 
     @cached_property
     def bids(self) -> Drawn:
@@ -98,10 +104,12 @@ class Market:
         """
         if self.observed_bids:
             return self.observed_bids
-        values, hazard = self.values.rows, self.hazard()
+        values, hazard = self.values.rows, self.hazard
         margins = discounted_sums(np.diff(values) * exprel(-hazard), np.exp(-hazard))
-        fading = np.exp(-np.cumsum(np.pad(hazard, ((0, 0), (1, 0))), axis=1))
-        return Drawn(values - margins - self.least_margin * fading)
+        if self.least_margin.any():
+            fading = np.exp(-np.cumsum(np.insert(hazard, 0, 0, axis=1), axis=1))
+            margins = margins + self.least_margin * fading
+        return Drawn(values - margins)
 
     @property
     def least_margin(self) -> FloatArray:
@@ -132,11 +140,11 @@ class Market:
             aggression=Drawn(factor * self.aggression.rows),
         )
 
-    def cut(self, rows: slice) -> "Market":
-        """With only these rows of each curve that has draws."""
+    def with_draws(self, count: int) -> "Market":
+        """At most so many of them."""
         curves = {
-            item.name: Drawn(curve.rows[rows])
+            item.name: Drawn(curve.rows[: count + 1])
             for item in fields(self)
-            if isinstance(curve := getattr(self, item.name), Drawn) and len(curve.draws)
+            if isinstance(curve := getattr(self, item.name), Drawn) and len(curve.rows) > count + 1
         }
-        return replace(self, **curves)  # type: ignore[arg-type]
+        return replace(self, **curves) if curves else self  # type: ignore[arg-type]

@@ -20,12 +20,16 @@ import numpy as np
 from scipy.special import exprel
 
 from estimation.arrays import FloatArray
-from estimation.data.scale import Scale
-from estimation.model.environment import Environment, Rules
+from estimation.model.environment import AuctionFormat, Environment, Rules
 from estimation.model.market import Market
 from estimation.numerics.drawn import Drawn
-from estimation.numerics.interpolation import discounted_sums, interpolate, midpoints, sums_above
-from estimation.numerics.ranks import MIDDLE_RANKS, RANKS, TRUSTED_RANK, has_heavy_tail
+from estimation.numerics.interpolation import (
+    discounted_sums,
+    interpolate_several,
+    midpoints,
+    sums_above,
+)
+from estimation.numerics.ranks import MIDDLE_RANKS, RANKS, TRUSTED_RANK
 from estimation.numerics.shapes import NODES, coarse_nodes
 
 _POINTS_AT_ONCE = 50_000  # of draws by shocks by reserves, which then fit in the processor's cache
@@ -64,10 +68,9 @@ def payoff_as_held(environment: Environment, rules: Rules) -> Drawn:
 
 
 def _averaged(environment: Environment, reserves: list[FloatArray], rules: Rules) -> Outcomes:
-    counted = ~((MIDDLE_RANKS > TRUSTED_RANK) & has_heavy_tail(environment.average_values()))
     paid, sold, surplus = np.asarray(
         sum(
-            market.share * _in_market(market, own, rules, environment.scale, 1.0 * counted)
+            market.share * _in_market(market, own, rules, environment)
             for market, own in zip(environment.markets, reserves, strict=True)
         )
     )
@@ -75,32 +78,27 @@ def _averaged(environment: Environment, reserves: list[FloatArray], rules: Rules
 
 
 def _in_market(
-    market: Market, reserves: FloatArray, rules: Rules, scale: Scale, counted: FloatArray
+    market: Market, reserves: FloatArray, rules: Rules, environment: Environment
 ) -> FloatArray:
     """The payment, the chance of a sale and the surplus, by draw and reserve."""
-    knots, ranks, premium, surplus = _by_cutoff(market, rules, counted)
-    if (
-        market.shocks is None and reserves.size == 1 and np.isneginf(reserves).all()
-    ):  # needs no interpolation
-        sold = 1 - market.turnout.winner(ranks[:, 0])
-        totals = knots[:, 0] * sold + premium.sum(axis=1), sold, surplus.sum(axis=1)
-        return np.array(np.broadcast_arrays(*totals))[:, :, None]
-    tables = np.broadcast_arrays(knots, ranks, sums_above(premium), sums_above(surplus))
+    key, scale = (rules.format, environment.heavy_tail), environment.scale
+    if key not in market.priced:
+        market.priced[key] = _by_cutoff(market, *key)
+    tables = market.priced[key]
 
     def at(cutoffs: FloatArray, rows: slice) -> FloatArray:
-        knots, *curves = (table[rows] for table in tables)
-        ranks, premium, surplus = (interpolate(cutoffs, knots, curve) for curve in curves)
-        sold = 1 - market.turnout.winner(ranks)
-        return np.array([np.maximum(cutoffs, knots[:, :1]) * sold + premium, sold, surplus])
+        knots = tables[0, rows]
+        found = interpolate_several(cutoffs, knots, tables[1:, rows])
+        found[1] = 1 - market.turnout.winner(found[1])
+        found[0] += np.maximum(cutoffs, knots[:, :1]) * found[1]
+        return found
 
     if market.shocks is None:
         return at(reserves, slice(None))
-    spreads = [
-        np.ptp(np.interp([0.25, 0.75], *pair))
-        for pair in ((NODES, market.shocks.estimate), (RANKS, market.values.estimate))
-    ]
-    unit = abs(np.median(market.values.estimate)) if scale.multiplicative else 1
-    stride, masses = coarse_nodes(spreads[0] * unit, spreads[1])
+    low, middle, high = np.interp([0.25, 0.5, 0.75], RANKS, market.values.estimate)
+    lower, upper = np.interp([0.25, 0.75], NODES, market.shocks.estimate)
+    unit = abs(middle) if scale.multiplicative else 1
+    stride, masses = coarse_nodes((upper - lower) * unit, high - low)
     every, parts = np.broadcast_to(market.shocks.rows, (len(tables[0]), len(NODES))), []
     at_once = max(_POINTS_AT_ONCE // (len(masses) * reserves.shape[-1]), 1)
     for first in range(0, len(every), at_once):
@@ -116,37 +114,39 @@ def _in_market(
     return np.concatenate(parts, axis=1)
 
 
-def _by_cutoff(market: Market, rules: Rules, counted: FloatArray) -> list[FloatArray]:
-    """Rising reserves, the rank y at each, and each step's part in the integrals.
+def _by_cutoff(market: Market, form: AuctionFormat, heavy_tail: bool) -> FloatArray:
+    """Rising reserves, and at each: the payment's integral, the rank y and the surplus.
 
     The reserves are the values, led by the lowest bid. A bidder who may be alone bids the reserve
     however low its value, so a reserve between those two still moves the price.
     """
     values, ranks, room = market.values.rows, market.ranks.rows, market.least_margin
     winner, steps = market.turnout.winner(ranks), np.diff(values)
-    if rules.format == "first_price":
+    if form == "first_price":
         rent = _reach(market)
     else:
         rent = (
             market.runner_up.rows if market.runner_up else market.turnout.runner_up(ranks)
         ) - winner
-    if rules.format == "first_price" and market.observed_bids:
+    if form == "first_price" and market.observed_bids:
         bids = market.observed_bids.rows
         unpaid = (values - bids) * rent - values * (1 - winner)
         premium = midpoints(bids) * np.diff(winner) - np.diff(unpaid)
     else:
         premium = midpoints(1 - winner - rent) * steps
-    return [
-        np.hstack([values[:, :1] - room, values]),
-        np.hstack([ranks[:, :1], ranks]),
-        np.hstack([room * (1 - winner - rent)[:, :1], premium]),
-        np.hstack([room * rent[:, :1], midpoints(rent) * counted * steps]),
-    ]
+    counted = ~(heavy_tail & (MIDDLE_RANKS > TRUSTED_RANK))
+    tables = np.zeros((4, max(len(premium), len(room)), len(RANKS) + 1))
+    tables[0, :, :1], tables[0, :, 1:] = values[:, :1] - room, values
+    tables[2, :, :1], tables[2, :, 1:] = ranks[:, :1], ranks
+    tables[1, :, :1], tables[1, :, 1:-1] = room * (1 - winner - rent)[:, :1], premium
+    tables[3, :, :1], tables[3, :, 1:-1] = room * rent[:, :1], midpoints(rent) * counted * steps
+    tables[1::2] = sums_above(tables[1::2, :, :-1])
+    return tables
 
 
 def _reach(market: Market) -> FloatArray:
     """M at each rank. Across a cell log W is taken to be linear in the hazard's integral."""
-    logs, hazard = market.turnout.log_winner(market.ranks.rows), market.hazard()
+    logs, hazard = market.turnout.log_winner(market.ranks.rows), market.hazard
     growth = np.diff(logs)
     largest = np.exp(np.maximum(logs[:, :-1], logs[:, 1:] - hazard))
     pieces = growth * largest * exprel(-np.abs(growth - hazard))

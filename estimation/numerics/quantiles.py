@@ -6,7 +6,7 @@ spline with log u and log(1 - u) terms. Fits are averaged over penalties by marg
 Outliers take no part. After the sort, the cost does not depend on the number of bids.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy.interpolate import BSpline
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.errors import InputError
+from estimation.numerics.interpolation import interpolate
 from estimation.numerics.outliers import fences
 
 _BINS = 200  # ten for each segment of the spline, so that binning loses nothing
@@ -67,12 +68,20 @@ class QuantileFit:
         step = self.smoother @ (np.diff(levels) - np.diff(self.curve.levels))
         return QuantileCurve(ranks, levels, self.curve.coefficients + step)
 
+    def moved(self, earlier: FloatArray, u: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Q and q at `u`, for draws whose knots are the bids that had the ranks `earlier`."""
+        curve = self.curve
+        levels = curve.quantile(earlier)
+        steps = (np.diff(levels) - np.diff(curve.levels)) @ self.smoother.T
+        slopes = replace(curve, coefficients=(curve.coefficients + steps).T).slope(u).T
+        return interpolate(u, curve.ranks, levels), slopes
+
 
 def fit_quantiles(bids: FloatArray) -> QuantileFit:
     ordered = np.sort(bids)
     low, high = (int(end) for end in np.searchsorted(ordered, fences(ordered)))
     ordered = _untied(ordered[low:high])
-    edges = _edges(len(ordered))
+    edges = bin_edges(len(ordered))
     ranks, levels = (edges + 1) / (len(ordered) + 1), ordered[edges]
     gaps = np.diff(edges).astype(float)
     slopes = np.diff(levels) / np.diff(ranks)
@@ -100,7 +109,8 @@ def fit_quantiles(bids: FloatArray) -> QuantileFit:
     )
 
 
-def _edges(count: int) -> IntArray:
+def bin_edges(count: int) -> IntArray:
+    """Places among so many sorted bids, closer together in the tails."""
     shares = (1 - np.cos(np.linspace(0, np.pi, _BINS + 1))) / 2
     return np.unique(np.round(shares * (count - 1)).astype(np.intp))
 

@@ -18,7 +18,10 @@ TRUSTED_RANK = 0.95
 
 def ironed(curves: FloatArray, weights: FloatArray = RANK_MASSES) -> FloatArray:
     """The nearest non-decreasing curve to each row, by weighted least squares."""
-    return np.array([isotonic_regression(row, weights=weights).x for row in curves])
+    rising = curves.copy()
+    for i in np.flatnonzero((np.diff(curves) < 0).any(axis=1)):
+        rising[i] = isotonic_regression(curves[i], weights=weights).x
+    return rising
 
 
 def mixture(quantiles: Sequence[FloatArray], weights: Sequence[float]) -> FloatArray:

@@ -15,7 +15,7 @@ from estimation.model.outcomes import Outcomes, outcomes, with_held
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import midpoints
 from estimation.numerics.intervals import p_value, standard_error
-from estimation.numerics.ranks import RANKS, TRUSTED_RANK, has_heavy_tail
+from estimation.numerics.ranks import RANKS, TRUSTED_RANK
 from estimation.numerics.search import summit
 from estimation.numerics.shapes import MASSES
 from estimation.result import Estimate
@@ -116,7 +116,7 @@ def search_reserve(environment: Environment, rules: Rules) -> Search:
         held=Drawn(held.payoff.rows[:, 0]),
         best=best,
         searched=searched,
-        heavy_tail=has_heavy_tail(environment.average_values()),
+        heavy_tail=environment.heavy_tail,
     )
 
 
@@ -124,11 +124,13 @@ def candidate_reserves(environment: Environment, outside_value: float) -> FloatA
     """Rising prices that exclude evenly more of the bidders, over all markets and shocks."""
     prices, masses, floors = [], [], []
     for market in environment.markets:
-        shocks = market.shocks.estimate[:, None] if market.shocks else np.zeros((1, 1))
-        prices.append(environment.scale.moved(midpoints(market.values.estimate), shocks).ravel())
-        masses.append(
-            market.share * np.outer(MASSES if market.shocks else 1, np.diff(RANKS)).ravel()
-        )
+        shocks: FloatArray = np.zeros((1, 1))
+        chances, step = 1 + shocks[0], 1
+        if market.shocks:  # it blurs the values, so a few of each will do
+            shocks, chances, step = market.shocks.estimate[::2, None], 2 * MASSES[::2], 8
+        values = midpoints(market.values.estimate[::step])
+        prices.append(environment.scale.moved(values, shocks).ravel())
+        masses.append(market.share * np.outer(chances, np.diff(RANKS[::step])).ravel())
         if market.turnout.runner_up(market.ranks.estimate[:1]) > 1e-9 and not market.shocks:
             floors.append(market.bids.estimate[0])  # a bidder may be alone, so a reserve binds
     # Ironed values are equal but for rounding, and their order must not depend on the processor.

@@ -74,7 +74,7 @@ def _joined(market: Market, extra: int) -> Market:
 def _among(market: Market, count: int, extra: int, environment: Environment) -> Market:
     if _unsure(market):  # they bid as ever, however many come
         market, turnout = _joined(market, extra), Turnout.of(max(count + extra, _ALONE))
-        aggression = market.hazard() / np.diff(turnout.log_chance(market.ranks.rows))
+        aggression = market.hazard / np.diff(turnout.log_chance(market.ranks.rows))
         return replace(
             market, turnout=turnout, observed_bids=market.bids, aggression=Drawn(aggression)
         )

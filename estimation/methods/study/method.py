@@ -59,7 +59,7 @@ def estimate(models: Models, sample: Sample, options: StudyOptions, progress: Pr
     lots, sign = LotModel.of(fitted), fitted.sign
     outside, assumed = outside_value(options, lots)
     shared = options if sign > 0 else options.model_copy(update={"buyer_value": -outside})
-    fitted = replace(fitted, sample=_with_fixed_average(sample, lots.design))
+    fitted = replace(fitted, sample=_for_models(sample, lots.design))
     inquiry = Inquiry(models, fitted, shared, outside, progress.within(0.02, 0.7))
     review = review_ascending(inquiry) if inquiry.ascending else review_sealed(inquiry)
 
@@ -107,9 +107,12 @@ def _turnout(review: Review, inquiry: Inquiry) -> tuple[Findings, bool]:
     return found + Findings(caveats=[message], warnings=[warning]), True
 
 
-def _with_fixed_average(sample: Sample, design: Design) -> Sample:
+def _for_models(sample: Sample, design: Design) -> Sample:
     """Models drop different auctions, and must still all price the same average lot."""
-    return replace(sample, average_lot=dict(zip(design.names, design.average, strict=True)))
+    average = dict(zip(design.names, design.average, strict=True))
+    fixed = replace(sample, average_lot=average, tabulated=False)
+    fixed.regressions.update(sample.regressions)
+    return fixed
 
 
 def _lot_model(scenarios: Sequence[Scenario], lots: LotModel) -> LotModel:

@@ -7,30 +7,33 @@ import polars as pl
 
 from estimation.arrays import FloatArray
 from estimation.findings.plots import BY_BIDDERS, curve, plot
-from estimation.methods.first_price.rivalry.groups import Group, Ranking
+from estimation.methods.first_price.rivalry.groups import Group
 from estimation.numerics.intervals import interval_estimate, pointwise
 from estimation.prose import with_interval
 from estimation.result import Findings
 
 MEASURES = ("rank_correlation", "both_low", "both_high")
 _TAIL = 0.25
+_NEAR = 0.1
 
 
-def dependence(ranking: Ranking) -> FloatArray:
-    """For each draw, Spearman's correlation of two rivals, and how often they share a tail.
+def dependence(group: Group) -> tuple[FloatArray, FloatArray]:
+    """Spearman's correlation of two rivals, how often they share a tail, and auctions' influence.
 
-    The latter is the chance that a rival is in the lowest (or highest) quarter when a bidder is.
+    A shared tail is the chance that a rival is in the lowest (or highest) quarter when a bidder is.
     """
-    n = ranking.places.shape[2]
-    ranks = np.array([ranking.ranks(place) for place in range(n)])
-
-    def rival_on_own(x: FloatArray) -> FloatArray:
-        squares = np.sum(ranking.weights * (x**2).sum(axis=0), axis=1)
-        products = np.sum(ranking.weights * x.sum(axis=0) ** 2, axis=1) - squares
-        return np.asarray(products / ((n - 1) * squares))
-
-    traits = (ranks - 0.5, 1.0 * (ranks < _TAIL), 1.0 * (ranks > 1 - _TAIL))
-    return np.column_stack([rival_on_own(trait) for trait in traits])
+    ranks, measures, influences = group.ranks, [], []
+    traits = {None: ranks - 0.5, _TAIL: 1.0 * (ranks < _TAIL), 1 - _TAIL: 1.0 * (ranks > 1 - _TAIL)}
+    for edge, trait in traits.items():
+        rivals = trait.sum(axis=1, keepdims=True) - trait
+        products, total = (trait * rivals).sum(axis=1), (group.n_bidders - 1) * np.sum(trait**2)
+        if edge is None:
+            reranked = group.through_ranks(2 * rivals[:, :, None])[:, 0]
+        else:  # each bid that joins the tail pushes one at its edge out
+            reranked = -2 * rivals[np.abs(ranks - edge) < _NEAR].mean() * trait.sum(axis=1)
+        measures.append(products.sum() / total)
+        influences.append((products + reranked) / total)
+    return np.array(measures), np.column_stack(influences)
 
 
 def dependence_findings(

@@ -8,21 +8,17 @@ from scipy.special import ndtr, ndtri
 from estimation.arrays import FloatArray
 from estimation.data.homogenise import Homogenised
 from estimation.diagnostics.sample import outlier_notices
-from estimation.methods.first_price.rivalry.groups import (
-    Group,
-    bootstrap_groups,
-    fit_groups,
-    prior_errors,
-)
-from estimation.methods.first_price.rivalry.hazard import histograms
+from estimation.methods.first_price.rivalry.groups import Group, fit_groups
+from estimation.methods.first_price.rivalry.redraws import Redraws, redraw_groups
 from estimation.model.market import Market
 from estimation.notices import Notice
-from estimation.numerics.quantiles import QuantileCurve, QuantileFit, fit_quantiles
+from estimation.numerics.interpolation import interpolate, midpoints
+from estimation.numerics.quantiles import QuantileFit, fit_quantiles
 from estimation.numerics.ranks import MIDDLE_RANKS, RANK_MASSES, RANKS, TRUSTED_RANK, ironed
 from estimation.options import Options
 from estimation.progress import Progress
 
-from .dependence import MEASURES, dependence
+from .dependence import dependence
 
 _SCORES = np.linspace(-5, 5, 101)
 _BANDWIDTH = 0.6  # times N^(-1/5), since a CDF needs less smoothing than a density
@@ -46,76 +42,63 @@ def invert_bids(
     lots: Homogenised, options: Options, progress: Progress
 ) -> tuple[list[Inverted], list[Notice]]:
     sample, observed = lots.sample, lots.bids()
-    counts = sample.n_bidders[sample.starts]
-    groups = fit_groups(lots, counts, options)
+    groups = fit_groups(lots, sample.n_bidders[sample.starts], options)
     fits = [fit_quantiles(observed[group.rows]) for group in groups]
-
-    def curves(group: Group, fit: QuantileFit, bids: FloatArray, weights: FloatArray) -> FloatArray:
-        moved = np.broadcast_to(bids[:, group.rows], (len(weights), len(group.rows)))
-        pairs = zip(moved, weights[:, sample.auction[group.rows]], strict=True)
-        return np.array([_on_ranks(fit.redraw(*pair), fit, len(group.rows)) for pair in pairs])
-
-    def statistics(bids: FloatArray, weights: FloatArray) -> FloatArray:
-        return np.hstack(
-            [
-                np.hstack([curves(group, fit, bids, weights), _rank_parts(group, bids, weights)])
-                for group, fit in zip(groups, fits, strict=True)
-            ]
-        )
-
-    once = np.ones((1, sample.auctions))
-    estimates = [
-        np.append(_on_ranks(fit.curve, fit, len(g.rows)), _rank_parts(g, observed[None], once))
-        for g, fit in zip(groups, fits, strict=True)
-    ]
-    width = sum(map(len, estimates))
-    draws = bootstrap_groups(statistics, width, lots, counts, options, progress)
-    redrawn = np.split(draws.values, len(groups), axis=1)
-    errors = prior_errors(groups, len(draws.values), options)
-    markets = [
-        _market(group, len(group.auctions) / sample.auctions, np.vstack([estimate, drawn]), error)
-        for group, estimate, drawn, error in zip(groups, estimates, redrawn, errors, strict=True)
-    ]
+    measures, influences = zip(*map(dependence, groups), strict=True)
+    redraws = redraw_groups(lots, groups, options, progress, influences)
+    inverted = []
+    for group, fit, own, drawn in zip(groups, fits, measures, redraws, strict=True):
+        market, repair = _market(lots, group, fit, drawn)
+        inverted.append(Inverted(group, market, own + drawn.changes, repair))
     outliers = outlier_notices(sum(sum(fit.outliers) for fit in fits))
-    return markets, draws.notices + outliers + _not_monotone(markets, lots.sign)
+    return inverted, outliers + _not_monotone(inverted, lots.sign)
 
 
-def _on_ranks(curve: QuantileCurve, fit: QuantileFit, count: int) -> FloatArray:
+def _on_ranks(fit: QuantileFit, drawn: Redraws, count: int) -> tuple[FloatArray, FloatArray]:
     """The quantiles and their slopes. Outliers keep their ranks, at the nearest ordinary bid."""
-    kept = 1 - sum(fit.outliers) / count
-    ranks = np.clip((RANKS - fit.outliers[0] / count) / kept, 0, 1)
-    return np.append(curve.quantile(ranks), curve.slope(ranks) / kept)
+    below, kept = fit.outliers[0] / count, 1 - sum(fit.outliers) / count
+    earlier = (drawn.earlier(below + kept * fit.curve.ranks) - below) / kept
+    bids, slopes = fit.moved(earlier, np.clip((RANKS - below) / kept, 0, 1))
+    return bids, slopes / kept
 
 
-def _rank_parts(group: Group, bids: FloatArray, weights: FloatArray) -> FloatArray:
-    ranking = group.ranking(bids, weights)
-    bins = [np.searchsorted((_SCORES[1:] + _SCORES[:-1]) / 2, z) for z in ranking.best_two]
-    counts = [histograms(places, ranking.weights, len(_SCORES)) for places in bins]
-    return np.hstack([*counts, dependence(ranking), group.coefficients(ranking)])
-
-
-def _market(group: Group, share: float, rows: FloatArray, error: FloatArray) -> Inverted:
-    widths = [len(RANKS), len(RANKS), len(_SCORES), len(_SCORES), len(MEASURES)]
-    bids, slopes, first, second, measures, coefficients = np.split(rows, np.cumsum(widths), axis=1)
-    coefficients[1:] += error
-    markups = slopes * group.rivalry.spacing(RANKS, coefficients)
+def _market(
+    lots: Homogenised, group: Group, fit: QuantileFit, drawn: Redraws
+) -> tuple[Market, float]:
+    bids, slopes = _on_ranks(fit, drawn, len(group.rows))
+    bids = lots.scale.moved(bids, drawn.shifts)
+    slopes = lots.scale.moved(slopes, drawn.shifts * lots.multiplicative)
+    markups = slopes * group.rivalry.spacing(RANKS, drawn.coefficients)
     markups[:, 0] = 0.0
     # The last two bids cannot show where the markup goes.
     last = np.searchsorted(RANKS, 1 - 2 / len(group.rows))
     markups[:, last:] = markups[:, last - 1 : last]
     rising, trusted = ironed(bids + markups), RANK_MASSES * (RANKS < TRUSTED_RANK)
     repair = np.abs(rising[0] - bids[0] - markups[0]) @ trusted / (markups[0] @ trusted)
-    winner = _smooth_cdf(first)
+    winner, runner_up = (
+        _smooth_cdf(_histograms(scores, below, drawn))
+        for scores, below in zip(group.best_two, drawn.best_two, strict=True)
+    )
     market = Market.affiliated(
         group.n_bidders,
-        share,
+        len(group.auctions) / lots.sample.auctions,
         values=np.maximum(rising, bids),
         bids=bids,
-        hazard=np.diff(RANKS) / group.rivalry.spacing(MIDDLE_RANKS, coefficients),
+        hazard=np.diff(RANKS) / group.rivalry.spacing(MIDDLE_RANKS, drawn.coefficients),
         winner=winner,
-        runner_up=np.maximum(_smooth_cdf(second), winner),
+        runner_up=np.maximum(runner_up, winner),
     )
-    return Inverted(group, market, measures, float(repair))
+    return market, float(repair)
+
+
+def _histograms(scores: FloatArray, below: FloatArray, drawn: Redraws) -> FloatArray:
+    """Of these normal scores, and then of those in each draw."""
+    edges = midpoints(_SCORES)
+    counts = len(scores) * np.diff(
+        interpolate(ndtr(edges), drawn.ranks, below), prepend=0, append=1
+    )
+    counts[0] = np.bincount(np.searchsorted(edges, scores), minlength=len(_SCORES))
+    return counts
 
 
 def _smooth_cdf(counts: FloatArray) -> FloatArray:

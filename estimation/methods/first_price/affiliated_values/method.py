@@ -52,7 +52,7 @@ def estimate(sample: Sample, options: AffiliatedValuesOptions, progress: Progres
     groups, measures = [m.group for m in inverted], [m.dependence for m in inverted]
     findings = (
         value_findings(lots, inverted, confidence)
-        + quantile_findings(markets, lots.sign, confidence)
+        + (quantile_findings(markets, lots.sign, confidence) if sample.tabulated else Findings())
         + dependence_findings(groups, measures, lots.sign, confidence)
         + independence_findings(lots, confidence)
         + affiliation_findings(groups, confidence)

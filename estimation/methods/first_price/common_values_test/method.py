@@ -90,7 +90,9 @@ def select(sample: Sample, options: CommonValuesOptions) -> Sample:
 
 def estimate(sample: Sample, options: CommonValuesOptions, progress: Progress) -> Findings:
     labels = _groups(sample)
-    lots = homogenise(sample, options, groups=labels[sample.auction])
+    lots = homogenise(
+        sample, options, groups=labels[sample.auction] if options.instruments else None
+    )
     means = trimmed_means(lots, labels, options.trim, options, progress.within(0.05, 0.95))
     strata = unobserved_factor(sample)[[group.rows[0] for group in means.groups]]
     findings = curse_findings(means, strata, lots.sign, bool(options.instruments), options)

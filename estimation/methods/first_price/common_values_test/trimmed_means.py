@@ -11,13 +11,8 @@ import numpy as np
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
 from estimation.errors import InputError
-from estimation.methods.first_price.rivalry.groups import (
-    Group,
-    Ranking,
-    bootstrap_groups,
-    fit_groups,
-    prior_errors,
-)
+from estimation.methods.first_price.rivalry.groups import Group, fit_groups
+from estimation.methods.first_price.rivalry.redraws import redraw_groups
 from estimation.notices import Notice
 from estimation.options import Options
 from estimation.progress import Progress
@@ -47,34 +42,22 @@ def trimmed_means(
     low, high = _informative_ranks(groups) if trim is None else (trim, 1 - trim)
     # The offset keeps the ranks off exact multiples of 1 / N, where rounding would pick the bid.
     edges = np.linspace(low, high, _STEPS + 1) - 1e-9
-
-    def parts(group: Group, ranking: Ranking) -> FloatArray:
-        return np.hstack([ranking.quantiles(edges), group.coefficients(ranking)])
-
-    def statistics(bids: FloatArray, weights: FloatArray) -> FloatArray:
-        return np.hstack([parts(group, group.ranking(bids, weights)) for group in groups])
-
-    estimate = statistics(lots.bids()[None], np.ones((1, len(labels))))
-    draws = bootstrap_groups(statistics, estimate.size, lots, labels, options, progress)
-    by_group = np.split(np.vstack([estimate, draws.values]), len(groups), axis=1)
-    errors = prior_errors(groups, len(draws.values), options)
-    bids, markups = [], []
-    for group, rows, error in zip(groups, by_group, errors, strict=True):
-        levels, coefficients = np.split(rows, [len(edges)], axis=1)
+    observed, bids, markups = lots.bids(), [], []
+    for group, drawn in zip(groups, redraw_groups(lots, groups, options, progress), strict=True):
+        places = np.ceil(drawn.earlier(edges) * len(group.rows)).astype(np.intp) - 1
+        levels = lots.scale.moved(observed[group.rows[places]], drawn.shifts)
         if levels[0, 0] == levels[0, -1]:
             raise InputError(
                 "no_variation",
                 f"With {group.n_bidders} bidders, all the bids compared are equal, so they have no "
                 "density. Check the `bid` column, or lower `trim`.",
             )
-        coefficients[1:] += error
-        spacing = group.rivalry.spacing((edges[1:] + edges[:-1]) / 2, coefficients)
+        spacing = group.rivalry.spacing((edges[1:] + edges[:-1]) / 2, drawn.coefficients)
         bids.append(np.trapezoid(levels, axis=1) / _STEPS)
         markups.append(np.sum(spacing * np.diff(levels), axis=1) / (high - low))
     mean_bids = np.column_stack(bids)
     values = mean_bids + np.column_stack(markups)
-    notices = draws.notices + _thin(groups, low, high)
-    return TrimmedMeans(groups, low, high, values, mean_bids, notices)
+    return TrimmedMeans(groups, low, high, values, mean_bids, _thin(groups, low, high))
 
 
 def _informative_ranks(groups: list[Group]) -> tuple[float, float]:

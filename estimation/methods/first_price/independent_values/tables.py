@@ -27,6 +27,8 @@ _CENTRAL = 0.05, 0.95
 def curve_findings(
     inversion: Inversion, options: IndependentValuesOptions, rules: Rules
 ) -> Findings:
+    if not inversion.lots.sample.tabulated:
+        return Findings()
     sign, confidence = inversion.lots.sign, options.confidence
     counts = sorted({group.n_bidders for group in inversion.groups if group.n_bidders})
     most = int(inversion.screening.n_bidders.max())

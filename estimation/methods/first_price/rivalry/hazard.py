@@ -30,11 +30,12 @@ _SCORE_LENGTH, _GAP_LENGTH = 2.5, 2.25
 _TERMS = 50
 _MOST_CORRELATION = 0.99
 _NEWTON_STEPS = 50
+_NUDGE = 1e-6
 
 
 @dataclass(frozen=True)
 class Rivalry:
-    """A fitted surface. Its coefficients move linearly with the gaps of a bootstrap draw."""
+    """A fitted surface."""
 
     reference: GaussianRivals
     precision: FloatArray
@@ -52,13 +53,23 @@ class Rivalry:
         normal = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
         return np.asarray(normal / self.reference.hazard(scores) * np.exp(-coefficients @ at_zero))
 
-    def redraw(self, first: FloatArray, second: FloatArray, weights: FloatArray) -> FloatArray:
-        """Coefficients for each row of the two best bids' scores and the auctions' weights."""
-        events, exposure = _tally(self.reference, first, second, weights)
-        cells = _basis()[0]
-        score = (events - exposure * np.exp(cells @ self.coefficients)) @ cells
-        step = (score - self.precision * self.coefficients) @ self.covariance
-        return np.asarray(self.coefficients + step)
+    def scores(self, first: FloatArray, second: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Each auction's score in the likelihood, from the normal scores of its two best bids.
+
+        Also that score's derivatives by the ranks of the runner-up and of the winner.
+        """
+        gaps = _gaps(self.reference, first, second)
+        row, column = _cells(first, gaps)
+        ended = np.pad(_basis()[0].reshape(len(_SCORES), _GAP_BINS, -1), ((0, 0), (0, 1), (0, 0)))
+        rate = ended * np.exp(ended @ self.coefficients)[:, :, None]
+        at_start = ended - _GAP_WIDTH * (np.cumsum(rate, axis=1) - rate)
+        at_middle = at_start - _GAP_WIDTH * rate / 2
+        by_gap = np.diff(at_middle, axis=1, append=at_middle[:, -1:])[row, column] / _GAP_WIDTH
+        nudged = [(first, second + _NUDGE), (first + _NUDGE, second)]
+        by_score = np.array([_gaps(self.reference, *pair) - gaps for pair in nudged]) / _NUDGE
+        by_rank = by_score * np.sqrt(2 * np.pi) * np.exp(np.array([second, first]) ** 2 / 2)
+        within = (gaps - column * _GAP_WIDTH)[:, None] * rate[row, column]
+        return at_start[row, column] - within, by_rank.T[:, :, None] * by_gap[:, None]
 
     def prior_error(self, draws: int, rng: np.random.Generator) -> FloatArray:
         """What smoothing may hide. Added to bootstrap draws, it gives the posterior's spread."""
@@ -72,13 +83,12 @@ def fit_rivalry(scores: FloatArray) -> Rivalry:
     # Affiliated scores without correlation are independent, and then the reference is exact.
     spread = _SURFACE_SD + _SURFACE_SD_PER_CORRELATION * correlation
     precision = np.append(1.0, np.full(_TERMS - 1, spread**-2))
-    each_once = np.ones((1, len(scores)))
-    events, exposure = _tally(reference, scores[None, :, -1], scores[None, :, -2], each_once)
+    events, exposure = _tally(reference, scores[:, -1], scores[:, -2])
     cells, coefficients = _basis()[0], np.zeros(_TERMS)
     for _ in range(_NEWTON_STEPS):
-        expected = exposure[0] * np.exp(cells @ coefficients)
+        expected = exposure * np.exp(cells @ coefficients)
         covariance = np.linalg.inv(cells.T @ (cells * expected[:, None]) + np.diag(precision))
-        step = covariance @ ((events[0] - expected) @ cells - precision * coefficients)
+        step = covariance @ ((events - expected) @ cells - precision * coefficients)
         largest = np.abs(cells @ step).max()
         coefficients = coefficients + step / max(largest, 1.0)
         if largest < 1e-7:
@@ -96,28 +106,28 @@ def _correlation(scores: FloatArray) -> float:
     return float((np.sum(scores.sum(axis=1) ** 2) - squares) / (squares * (scores.shape[1] - 1)))
 
 
-def histograms(bins: IntArray, weights: FloatArray, width: int) -> FloatArray:
-    """For each row, the total weight in each of `width` bins."""
-    offsets = width * np.arange(len(weights))[:, None]
-    totals = np.bincount((bins + offsets).ravel(), weights.ravel(), width * len(weights))
-    return totals.reshape(len(weights), width).astype(float)
+def _gaps(reference: GaussianRivals, first: FloatArray, second: FloatArray) -> FloatArray:
+    return reference.log_cdf(first, first) - reference.log_cdf(second, first)
+
+
+def _cells(first: FloatArray, gaps: FloatArray) -> tuple[IntArray, IntArray]:
+    """The last column is for gaps beyond the surface."""
+    row = np.rint((first - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).astype(np.intp)
+    column = np.clip(gaps / _GAP_WIDTH, 0, _GAP_BINS).astype(np.intp)
+    return np.clip(row, 0, len(_SCORES) - 1), column
 
 
 def _tally(
-    reference: GaussianRivals, first: FloatArray, second: FloatArray, weights: FloatArray
+    reference: GaussianRivals, first: FloatArray, second: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """How many gaps end in each cell, and the length of gaps that lies in it."""
-    gaps = np.maximum(reference.log_cdf(first, first) - reference.log_cdf(second, first), 0)
-    column = np.minimum(gaps / _GAP_WIDTH, _GAP_BINS).astype(np.intp)
-    row = np.rint((first - _SCORES[0]) / (_SCORES[1] - _SCORES[0])).astype(np.intp)
-    cell = np.clip(row, 0, len(_SCORES) - 1) * (_GAP_BINS + 1) + column
-    ended, partial = (
-        histograms(cell, mass, len(_SCORES) * (_GAP_BINS + 1)).reshape(len(cell), len(_SCORES), -1)
-        for mass in (weights, weights * (gaps - column * _GAP_WIDTH))
-    )
-    passed = ended.sum(axis=2, keepdims=True) - ended.cumsum(axis=2)
-    exposure = partial + _GAP_WIDTH * passed
-    return ended[..., :-1].reshape(len(cell), -1), exposure[..., :-1].reshape(len(cell), -1)
+    gaps = _gaps(reference, first, second)
+    row, column = _cells(first, gaps)
+    ended, partial = np.zeros((2, len(_SCORES), _GAP_BINS + 1))
+    np.add.at(ended, (row, column), 1)
+    np.add.at(partial, (row, column), gaps - column * _GAP_WIDTH)
+    passed = ended.sum(axis=1, keepdims=True) - ended.cumsum(axis=1)
+    return ended[:, :-1].ravel(), (partial + _GAP_WIDTH * passed)[:, :-1].ravel()
 
 
 @cache

@@ -98,7 +98,7 @@ def estimate(sample: Sample, options: UnobservedHeterogeneityOptions, progress: 
     findings = (
         shock_findings(markets, lots.scale, confidence)
         + Findings(summary=[sentence], estimates=estimates)
-        + quantile_findings(markets, lots.sign, confidence)
+        + (quantile_findings(markets, lots.sign, confidence) if sample.tabulated else Findings())
         + misfit_findings(
             distances[0],
             distances[1:],
