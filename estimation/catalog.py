@@ -11,6 +11,7 @@ from estimation.methods.english.correlated_bounds.method import CORRELATED_BOUND
 from estimation.methods.english.english_bounds.method import ENGLISH_BOUNDS
 from estimation.methods.english.english_shape_bounds.method import ENGLISH_SHAPE_BOUNDS
 from estimation.methods.english.entry_test.method import ENTRY_TEST
+from estimation.methods.english.online_values.method import ONLINE_VALUES
 from estimation.methods.first_price.affiliated_values.method import AFFILIATED_VALUES
 from estimation.methods.first_price.asymmetric_values.method import ASYMMETRIC_VALUES
 from estimation.methods.first_price.biased_beliefs.method import BIASED_BELIEFS
@@ -34,6 +35,7 @@ _MODELS: tuple[Method[Any], ...] = (
     ENGLISH_SHAPE_BOUNDS,
     ENTRY_TEST,
     CORRELATED_BOUNDS,
+    ONLINE_VALUES,
     BIASED_BELIEFS,
     UNOBSERVED_HETEROGENEITY,
     UTILITY_FROM_VOLUME,

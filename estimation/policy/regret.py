@@ -7,10 +7,13 @@ A model with a revenue curve R has regret max R - R(r). With bounds, the payoff 
 where S is the chance of a sale and I(r) the integral from r of the chance that the second-best
 value is higher. Comparing two reserves under one S, which cannot rise, and one I gives a much
 tighter worst case than the upper bound at one less the lower bound at the other.
+
+Bidding by increments D, without jumps, leaves the payoff within D of that at every reserve (Gandhi
+and Quint, lemma 4.3). The two errors of a comparison need not cancel, so it can be out by 2 D.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
@@ -34,6 +37,7 @@ class Prospect:
     payoff: FloatArray
     sold: FloatArray
     band: FloatArray | None = None
+    increment: float = field(default=0.0, kw_only=True)
 
     @classmethod
     def bounded_by(cls, method: str, bounds: Bounds) -> "Prospect":
@@ -68,7 +72,10 @@ class Prospect:
         return best, best
 
     def advantage(self, of: FloatArray, over: FloatArray) -> FloatArray:
-        """The most by which each reserve in `of` (rows) can beat each in `over` (columns)."""
+        """The most by which each reserve in `of` (rows) can beat each in `over` (columns).
+
+        It leaves out the increment, which is the same for all.
+        """
         if not self.bounded:
             return np.asarray(self.payoff_at(of)[0][:, None] - self.payoff_at(over)[0])
         v0 = self.seller_value
@@ -84,7 +91,8 @@ class Prospect:
 
     def regret(self, reserves: FloatArray) -> FloatArray:
         rivals = np.unique(np.linspace(*self.span(), _CANDIDATES))
-        return np.asarray(np.maximum(self.advantage(rivals, reserves).max(axis=0), 0))
+        shortfall = np.maximum(self.advantage(rivals, reserves).max(axis=0), 0)
+        return np.asarray(shortfall + 2 * self.increment)
 
     def gain(self, reserve: float) -> tuple[float, float]:
         """The least and most that `reserve` adds: to no reserve, or with bounds to one at v0."""
@@ -92,7 +100,9 @@ class Prospect:
             np.array([reserve]),
             np.array([self.span()[0] if self.bounded else self.reserves[0]]),
         )
-        return 0.0 - self.advantage(base, chosen).item(), self.advantage(chosen, base).item()
+        room = 2 * self.increment * (reserve > base.item())
+        least, most = 0.0 - self.advantage(base, chosen), self.advantage(chosen, base)
+        return least.item() - room, most.item() + room
 
 
 def least_regret(prospects: Sequence[Prospect]) -> tuple[float, float]:
@@ -133,6 +143,7 @@ def _by_seller(
     def regret(reserves: FloatArray) -> FloatArray:
         payoff = np.interp(reserves, known, prospect.payoff[0])
         payoff += more * np.interp(reserves, known, 1 - prospect.sold[0])
-        return np.asarray(np.maximum(top - np.where(reserves > known[-1], beyond, payoff), 0))
+        shortfall = np.maximum(top - np.where(reserves > known[-1], beyond, payoff), 0)
+        return np.asarray(shortfall + 2 * prospect.increment)
 
     return known[best, None], regret

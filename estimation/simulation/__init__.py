@@ -9,7 +9,7 @@ from estimation.simulation.asymmetric import asymmetric_auctions
 from estimation.simulation.beliefs import biased_belief_auctions, common_shock_auctions
 from estimation.simulation.chesher_rosen import chesher_rosen_auctions
 from estimation.simulation.dutch import dutch_auctions
-from estimation.simulation.english import button_auctions, english_auctions
+from estimation.simulation.english import button_auctions, english_auctions, proxy_auctions
 from estimation.simulation.entry import entry_auctions, unsure_rival_auctions
 from estimation.simulation.first_price import equilibrium_bids, first_price_auctions
 from estimation.simulation.mineral_rights import mineral_rights_auctions
@@ -32,6 +32,7 @@ __all__ = [
     "equilibrium_bids",
     "first_price_auctions",
     "mineral_rights_auctions",
+    "proxy_auctions",
     "ring_auctions",
     "unknown_bidder_auctions",
     "unsure_rival_auctions",

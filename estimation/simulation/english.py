@@ -86,6 +86,41 @@ def button_auctions(
     return _with_bids(table, bids.to_series().to_numpy(), reserve)
 
 
+def proxy_auctions(
+    auctions: int,
+    n_bidders: int | Sequence[int],
+    *,
+    values: str | Distribution = "uniform",
+    side: Side = "sale",
+    reserve: float | None = None,
+    increment: float = 0.0,
+    rng: np.random.Generator | int,
+) -> pl.DataFrame:
+    """Bidders come in turn, as online, and bid their values if those beat the standing price.
+
+    That price is the second-best bid so far, and must be beaten by `increment`. The others leave
+    no row, and nor does an unsold lot. The columns are those of `english_auctions`, with
+    true_bidders in place of n_bidders, and the winner's bid is the price.
+    """
+    rng, sign = np.random.default_rng(rng), 1 if side == "sale" else -1
+    table = _bidders(auctions, n_bidders, values, sign, 0.0, 0.0, rng)
+    auction, turn = table["auction"].to_numpy(), table["bidder"].to_numpy()
+    worth, opening = (
+        sign * table["value"].to_numpy(),
+        -np.inf if reserve is None else sign * reserve,
+    )
+    second, best = np.full((2, auction[-1] + 1), -np.inf)
+    placed = np.zeros(len(worth), dtype=bool)
+    for rows in (np.flatnonzero(turn == k) for k in range(turn.max() + 1)):
+        placed[rows] = worth[rows] >= np.maximum(second[auction[rows]] + increment, opening)
+        lots, bids = auction[rows[placed[rows]]], worth[rows[placed[rows]]]
+        second[lots] = np.maximum(second[lots], np.minimum(best[lots], bids))
+        best[lots] = np.maximum(best[lots], bids)
+    bids = np.minimum(worth, np.maximum(second + increment, opening)[auction])
+    table = _with_bids(table, sign * bids, reserve)
+    return table.filter(placed).rename({"n_bidders": "true_bidders"})
+
+
 def _bidders(
     auctions: int,
     n_bidders: int | Sequence[int],

@@ -122,6 +122,13 @@ DESIGNS = {
     "unlike": Design(
         "asymmetric_values", unlike, 600, unlike, options={"bidder_type": "bidder_type"}
     ),
+    "online": Design(
+        "online_values",
+        among(simulation.proxy_auctions, [2, 3, 4]),
+        800,
+        options={"revealed": "arrivals"},
+        **ENGLISH,
+    ),
 }
 
 

@@ -19,6 +19,7 @@ SLOW = {
     "volume": "relative_risk_aversion",
     "curse": "winners_curse",
     "correlated": "extra_bidder_gain",
+    "online": "median_value",
 }
 
 

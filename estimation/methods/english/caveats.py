@@ -20,7 +20,14 @@ _NOTICEABLE = 0.1
 _REGULAR_STEP = 0.25
 _WIDE_GAP = 0.1
 _NEAR = 0.05
-_SURELY = 2.6  # standard errors: one valid sample in 200 is warned of
+_SURELY = 2.6  # standard errors: at most one valid sample in 100 is warned of
+_SELECTION = "better lots draw more bidders"
+_UNCHECKED = Notice(
+    code="n_bidders_unchecked",
+    message="Prices alone often cannot show whether `n_bidders` counts everyone who came. If it "
+    "counts only those who got to bid, as online, values come out far too high: send the bid "
+    "histories to online_values instead.",
+)
 _SCREENED = "All this describes only the bidders who met the opening price."
 
 
@@ -56,37 +63,49 @@ def _omitted_covariates(auctions: Auctions) -> list[Notice]:
 
 
 def _doubtful_count(auctions: Auctions, *, independent: bool) -> list[Notice]:
-    """Whether prices rise more slowly with the number of bidders than independent values require.
+    """A count of those who got to bid is partly luck, and prices then rise with it too slowly.
 
-    Under the pooled distribution, a price's rank among those of its size is unrelated to that
-    size. Large auctions enter at their ceilings and small ones at their floors, so the check
-    cannot fail for bidding that merely hides values.
+    If the true numbers differ widely, it also compresses them, and prices rise too fast.
+    Correlation explains only the first, and models that allow for it check the second themselves.
     """
-    n, best = auctions.n_bidders, np.empty(len(auctions.n_bidders))
-    size = rankdata(n) - (len(n) + 1) / 2
-    if auctions.sample.description.mechanism != "english" or not size.any():
+    if auctions.sample.description.mechanism != "english" or len(auctions.members) < 2:
         return []
-    for count, members in auctions.members.items():
-        prices = auctions.prices(Statistic(count, 2, floor=bool(size[members[0]] < 0)))
-        best[members] = auctions.at_reference(prices, members)
-    link = sum(len(members) * order_cdf(k, 2) for k, members in auctions.members.items()) / len(n)
-    pooled = parent_cdf((rankdata(best) - 0.5) / len(n), np.asarray(link))
-    ranks = betainc(n - 1, 2, pooled)
-    if ranks @ size > -_SURELY * np.sqrt(size @ size / 12):
+    slow = _surely_rise(auctions, -1)
+    if not (slow or (independent and _surely_rise(auctions, 1))):
         return []
+    pace, cause = ("more slowly", "values are correlated") if slow else ("faster", _SELECTION)
     message = (
-        "Prices rise more slowly with the number of bidders than independent values allow. That "
-        "happens if values are correlated, or if the number counts only those who got to bid "
-        "before the price passed their value, as online; bidders then look keener than they are. "
-        "For such a count use online_values, which needs the losing bids and no count."
+        f"Prices move {pace} with the number of bidders than independent values allow. That "
+        f"happens if {cause}, or if the number counts only those who got to bid before the price "
+        "passed their value, as online; bidders then look keener than they are. For such a count "
+        "use online_values, which needs the losing bids and no count."
     )
     severity: Severity = "critical" if independent else "caution"
     return [Notice(code="n_bidders_doubtful", message=message, severity=severity)]
 
 
+def _surely_rise(auctions: Auctions, way: int) -> bool:
+    """Whether prices rise with the number of bidders too fast (`way` 1) or too slowly (-1).
+
+    Under the pooled distribution, a price's rank among those of its size is unrelated to that
+    size. Each auction enters at its floor or ceiling, whichever speaks less for a misfit, so the
+    check cannot fail for bidding that merely hides values.
+    """
+    n, best = auctions.n_bidders, np.empty(len(auctions.n_bidders))
+    size = way * (rankdata(n) - (len(n) + 1) / 2)
+    for count, members in auctions.members.items():
+        prices = auctions.prices(Statistic(count, 2, floor=bool(size[members[0]] > 0)))
+        best[members] = auctions.at_reference(prices, members)
+    link = sum(len(members) * order_cdf(k, 2) for k, members in auctions.members.items()) / len(n)
+    pooled = parent_cdf((rankdata(best) - 0.5) / len(n), np.asarray(link))
+    return bool(betainc(n - 1, 2, pooled) @ size > _SURELY * np.sqrt(size @ size / 12))
+
+
 def _counted(auctions: Auctions) -> list[Notice]:
-    if auctions.sample.description.mechanism != "english" or auctions.counts_silent_bidders:
+    if auctions.sample.description.mechanism != "english":
         return []
+    if auctions.counts_silent_bidders:
+        return [_UNCHECKED] * auctions.prices_alone
     message = (
         "The number of bidders is a count of those who bid. It misses anyone who arrived after "
         "the price had passed their value, as is usual online; the number is then understated, "

@@ -72,7 +72,7 @@ def value_grid(
             values = np.append(values, np.linspace(seller_value, just_below, _BELOW))
     values, slack = distinct(values, auctions.tolerance, keeping=fixed), auctions.tolerance
     shown = ((values >= lowest - slack) & (values <= top + slack)) | np.isin(values, at)
-    notices = _outliers(len(prices) - len(ordinary), auctions.sign * top)
+    notices = outlying_prices(len(prices) - len(ordinary), auctions.sign * top)
     return Grid(values, shown, values <= reached + slack, top, notices)
 
 
@@ -88,7 +88,7 @@ def distinct(values: FloatArray, tolerance: float, keeping: Sequence[float] = ()
     return np.union1d(values[apart], keeping)
 
 
-def _outliers(count: int, top: float) -> list[Notice]:
+def outlying_prices(count: int, top: float) -> list[Notice]:
     message = (
         f"{count:,} {'price lies' if count == 1 else 'prices lie'} far beyond all others. Curves "
         f"stop at {amount(top)}, and expected amounts count such a price as that. Check the "

@@ -12,6 +12,8 @@ from estimation.numerics.drawn import Drawn
 from estimation.numerics.outliers import fences
 from estimation.numerics.ranks import RANKS
 from estimation.policy.readings import Reading
+from estimation.prose import amount, terms
+from estimation.result import Estimate, Findings
 
 from .evidence import Review, Verdict, check, judge, sentence
 from .runs import Inquiry, Run
@@ -34,6 +36,8 @@ def review_ascending(inquiry: Inquiry) -> Review:
     if plain.priced and bounds.warning("bounds_cross"):
         reason = "Its bounds cross: no one distribution of independent values fits the bids."
         plain = Verdict(bounds, "rejected", reason)
+    if plain.priced and bounds.warning("n_bidders_doubtful") and bounds.warning(*_MISCOUNTED):
+        plain = Verdict(bounds, "rejected", "Prices contradict the count of bidders.")
 
     if plain.ruling == "rejected" and bounds.warning(*_MISCOUNTED):
         aside = " Bidders who were kept out or came late are not counted, which can cause this."
@@ -44,13 +48,14 @@ def review_ascending(inquiry: Inquiry) -> Review:
     if exogenous.failed or correlated.run.warning("entry_not_exogenous"):
         finding = exogenous.finding if exogenous.failed else "entry is related to the lot"
         correlated = _with_any_entry(
-            inquiry.run("correlated_bounds", 0.8, 1, entry="endogenous"), finding
+            inquiry.run("correlated_bounds", 0.8, 0.9, entry="endogenous"), finding
         )
 
     tests = Verdict(
         entry, "not_applicable", entry.obstacle or "A test, used in the verdicts above."
     )
-    return Review([plain, correlated, tests], [independent, exogenous], [])
+    verdicts = [plain, correlated, _without_a_count(inquiry, bounds), tests]
+    return Review(verdicts, [independent, exogenous], [], _costly_entry(inquiry))
 
 
 def independent_reading(inquiry: Inquiry) -> Reading:
@@ -73,6 +78,32 @@ def independent_reading(inquiry: Inquiry) -> Reading:
     values = Drawn(np.interp(shares, np.linspace(0, 1, len(prices)), prices))
     environment = Environment((Market(turnout, 1.0, values),), inquiry.lots.scale)
     return Reading(environment, Rules(inquiry.outside_value, "second_price"), responsive=True)
+
+
+def _without_a_count(inquiry: Inquiry, bounds: Run) -> Verdict:
+    """A miscount can pass every test or look like correlation, so it is priced in any case."""
+    name = "online_values"
+    if not bounds.warning("n_bidders_understated"):
+        return Verdict(Run(name), "not_applicable", "Not needed: the number of bidders is known.")
+    run = inquiry.run(name, 0.9, 1)
+    if run.obstacle is not None:
+        return Verdict(run, "not_applicable", run.obstacle)
+    reason = "Bidders were counted from their bids, which may miss some, and it needs no count."
+    return Verdict(run, "untestable", reason, priced=True)
+
+
+def _costly_entry(inquiry: Inquiry) -> Findings:
+    """Gandhi and Quint's proposition 5.1, which holds whatever the tests of entry find."""
+    sign = inquiry.lots.sign
+    own = sign * inquiry.outside_value + 0.0
+    sentence = (
+        f"If bidders weigh a cost of entering, the best {terms(sign).reserve} is {amount(own)}, "
+        "however their values are related."
+    )
+    return Findings(
+        summary=[sentence] * (inquiry.options.turnout != "fixed"),
+        estimates={"reserve_with_costly_entry": Estimate(value=own)},
+    )
 
 
 def _with_any_entry(run: Run, finding: str) -> Verdict:

@@ -26,6 +26,7 @@ IN_WORDS = {
     "common_values_test": "common values",
     "english_bounds": "independent private values",
     "correlated_bounds": "correlated values",
+    "online_values": "independent values with uncounted bidders",
 }
 _FEWEST_RESERVES = 3
 # Under common values a bidder may expect no more than its bid, and then a reserve lifts no bid.
@@ -108,7 +109,11 @@ def scenarios_for(review: Review, inquiry: Inquiry, turnout_fell: bool) -> list[
     unwanted = {"fixed": ["responsive"], "responsive": ["main", "averse"]}.get(options.turnout, [])
     doubted = ["main", "averse"] if turnout_fell and options.turnout == "unknown" else []
     return [
-        replace(scenario, hedged=scenario.hedged and scenario.kind not in doubted)
+        replace(
+            scenario,
+            prospect=replace(scenario.prospect, increment=options.increment),
+            hedged=scenario.hedged and scenario.kind not in doubted,
+        )
         for scenario in found
         if scenario.kind not in unwanted
     ]

@@ -20,12 +20,12 @@ _NOT_RUN = {
     "utility_from_volume": "Run it yourself, on bids per unit, to study aversion to risk.",
     "overbidding_bounds": "It bounds values without equilibrium, and prices no reserve.",
     "collusion_screen": "Only its test of competition is run. Run it yourself for the rest.",
-    "english_shape_bounds": "It refines the bounds on values, and prices no reserve.",
+    "english_shape_bounds": "Run it yourself to refine english_bounds, or to test a distribution.",
 }
 # These are weighed in the verdicts, or are about a model's own best reserve.
 _SETTLED = {
     *("dependent_bids", "values_differ", "not_monotone", "poor_fit", "reserve_at_edge"),
-    *("rivals_may_be_known", "rivals_may_be_unknown"),
+    *("rivals_may_be_known", "rivals_may_be_unknown", "two_peaks"),
 }
 _MODELS = {"method": pl.String, "verdict": pl.String, "reason": pl.String, "priced": pl.Boolean}
 _CHECKS: dict[str, type[pl.DataType]] = {"test": pl.String} | dict.fromkeys(

@@ -187,3 +187,25 @@ def test_lots_of_every_size_get_no_recommendation(client, real_data):
     assert result.estimates["recommended_reserve"].value is None
     assert result.summary.startswith("No price ceiling is recommended")
     assert_accounts_for_every_bid(result, 401)
+
+
+def test_the_increment_widens_regret_and_gain_and_moves_no_reserve():
+    reserves = np.linspace(0, 1, 101)
+    sold = np.tile(1 - reserves, (2, 1))
+    exact = Prospect("m", True, 0.0, reserves, reserves * sold, sold)
+    stepped = replace(exact, increment=0.01)
+    assert least_regret([stepped]) == pytest.approx((0.5, 0.02), abs=1e-3)
+    assert stepped.gain(0.5) == pytest.approx((0.23, 0.27))
+    assert stepped.gain(0) == (0, 0)
+
+
+def test_with_costly_entry_the_english_reserve_is_the_sellers_value():
+    bids, options = english_auctions(200, [2, 3, 4], increment=0.02, rng=0), {"increment": 0.02}
+    result = study(
+        bids, {"mechanism": "english"}, seller_value=0.3, turnout="responsive", **options
+    )
+    found = {name: item.value for name, item in result.estimates.items()}
+    assert verdicts(result)["correlated_bounds"] == "supported"
+    assert found["reserve_with_costly_entry"] == 0.3
+    assert found["recommended_reserve"] == pytest.approx(0.3, abs=0.02)
+    assert found["worst_case_regret"] == pytest.approx(0.04, abs=0.001)
