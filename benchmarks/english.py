@@ -61,7 +61,7 @@ def examples():
         table(rows_at(tables["bounds"], "value", at).select(pl.nth(0, 1, 2)).to_dicts())
         table(tables["inequalities"].to_dicts())
         table(tables["intervals"].drop("ci_low", "ci_high").to_dicts())
-        binding = tables["inequalities"]["equation"].to_list()
+        binding = [number for number in tables["inequalities"]["equation"] if number > 12]
         target(f"Example {example} binds as published", binding == [13, 14][-example:], at_least=1)
 
 

@@ -22,6 +22,11 @@ class Range(NamedTuple):
     def plus(self, amount: FloatArray | float) -> "Range":
         return Range(self.low + amount, self.high + amount)
 
+    def weighted(self, weights: FloatArray) -> "Range":
+        """Of a sum of the rows with these weights, which may be negative."""
+        plus, minus = np.maximum(weights, 0), np.minimum(weights, 0)
+        return Range(plus @ self.low + minus @ self.high, plus @ self.high + minus @ self.low)
+
     def complement(self) -> "Range":
         return Range(1 - self.high, 1 - self.low)
 

@@ -1,10 +1,14 @@
+from itertools import product
+
 import numpy as np
 import polars as pl
 import pytest
+from scipy import optimize, stats
 from scipy.special import betaincinv
 
 from benchmarks.english_truth import truth
-from estimation import estimate, read_dataset
+from estimation import InputError, estimate, read_dataset
+from estimation.methods.english.correlated_bounds.lower_values import second_value_weights
 from estimation.simulation.english import button_auctions, english_auctions
 
 COUNTS = [2, 3, 4, 5, 6]
@@ -116,3 +120,56 @@ def test_selection_in_either_direction_is_reported(selection):
     bids = button_auctions(500, [2, 3, 4], correlation=0.6, selection=selection, rng=3)
     assert "entry_not_exogenous" in codes(run(bids, bidding="button"))
     assert "entry_not_exogenous" not in codes(run(bids, bidding="button", entry="endogenous"))
+
+
+def test_lower_values_follow_exactly_from_the_second_best_of_each_size():
+    """Given the shock, F is 0.2 or 0.7."""
+    cdfs = np.array([0.2, 0.7])
+    for k, rank in [(3, 3), (5, 3), (5, 4), (7, 5)]:
+        weights = second_value_weights(k, rank).items()
+        found = sum(weight * stats.beta.cdf(cdfs, n - 1, 2).mean() for n, weight in weights)
+        assert found == pytest.approx(stats.beta.cdf(cdfs, k - rank + 1, rank).mean())
+
+
+@pytest.mark.parametrize("side", ["sale", "procurement"])
+def test_the_third_best_value_is_recovered_from_prices(side):
+    bids = button_auctions(4000, [2, 3, 4], correlation=0.5, side=side, rng=0)
+    dataset = read_dataset(bids, mechanism="english", side=side, observed="winning_bid")
+    result = estimate(dataset, "correlated_bounds", bidding="button", replications=0)
+    table = result.tables["lower_order_statistics"].filter(n_bidders=4, rank=3)
+    ranked = np.sort(bids.filter(n_bidders=4)["value"].to_numpy().reshape(-1, 4))
+    third = ranked[:, 1 if side == "sale" else 2]
+    truth = np.mean(third[:, None] <= table["value"].to_numpy(), axis=0)
+    assert (table["ci_high"] - table["ci_low"]).max() < 0.1
+    assert pl.Series(truth).is_between(table["ci_low"], table["ci_high"]).mean() > 0.9
+
+
+def test_costly_entry_matches_the_equilibrium_of_uniform_bidders():
+    """Each of six enters with chance 0.55, and the cost of entering is what that earns."""
+    values = np.linspace(0, 1, 2001)
+
+    def surplus(chance, reserve):
+        wins = (1 - chance + chance * values) ** 5
+        return np.trapezoid((values >= reserve) * (1 - values) * wins, values)
+
+    cost, sizes = surplus(0.55, 0), np.round(20_000 * stats.binom.pmf(range(7), 6, 0.55))
+    bids = pl.concat(
+        button_auctions(int(sizes[n]), n, rng=n).with_columns(pl.col("auction") + 20_000 * n)
+        for n in range(2, 7)
+    )
+    dataset, options = read_dataset(bids, mechanism="english"), {"replications": 0}
+    result = estimate(
+        dataset, "correlated_bounds", bidding="button", potential_bidders=6, **options
+    )
+    table = result.tables["entry"]
+    chance = optimize.brentq(lambda q: surplus(q, 0.4) - cost, 0, 1)
+    winners = (values >= 0.4) * 6 * chance * (1 - chance + chance * values) ** 5
+    truths = {"entrants": 6 * chance, "profit": np.trapezoid((2 * values - 1) * winners, values)}
+    for name, end in product(truths, ("low", "high")):
+        found = np.interp(0.4, table["reserve"], table[f"{name}_{end}"])
+        assert found == pytest.approx(truths[name], rel=0.02)
+    assert result.estimates["entry_cost"].bound_high == pytest.approx(cost, rel=0.03)
+    assert table["profit_high"].max() == pytest.approx(table["profit_low"][0], rel=0.005)
+    assert result.estimates["reserve_with_costly_entry"].value == 0
+    with pytest.raises(InputError, match="The usable sizes are"):
+        estimate(dataset, "correlated_bounds", potential_bidders=4, **options)

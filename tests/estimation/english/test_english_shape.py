@@ -5,6 +5,7 @@ import pytest
 from estimation import estimate, read_dataset
 from estimation.methods.english.english_shape_bounds.unions import (
     floor_and_cap,
+    floor_or_cap,
     two_floors,
     union_probability,
 )
@@ -62,9 +63,10 @@ def test_both_bind_in_example_2(second_example):
     tables = run(second_example, at=[11.5, 12.5]).tables
     box = tables["bounds"].filter(pl.col("value").is_in([11.5, 12.5]))["cdf_low", "cdf_high"]
     np.testing.assert_allclose(box, [[0.309, 0.633], [0.595, 0.892]], atol=0.004)
-    assert tables["inequalities"]["equation"].to_list() == [13, 14]
-    np.testing.assert_allclose(tables["inequalities"]["share"], [0.0832, 0.0512], atol=0.002)
-    np.testing.assert_allclose(tables["inequalities"]["ruled_out"], [0.011, 0.051], atol=0.003)
+    assert tables["inequalities"]["equation"].to_list() == [13, 14, 5]
+    published = tables["inequalities"][:2]
+    np.testing.assert_allclose(published["share"], [0.0832, 0.0512], atol=0.002)
+    np.testing.assert_allclose(published["ruled_out"], [0.011, 0.051], atol=0.003)
     assert tables["intervals"]["pointwise_mass_low"].item() == 0
     assert tables["intervals"]["mass_low"].item() == pytest.approx(0.059, abs=0.003)
 
@@ -123,3 +125,38 @@ def test_the_shape_inequalities_can_refute_what_the_pointwise_bounds_allow():
     assert "shape_refuted" in codes
     assert "bounds_cross" not in codes
     assert result.tables["intervals"]["mass_low"].item() is None
+
+
+def test_a_union_with_a_gap_has_its_simulated_probability():
+    ranked = np.sort(np.random.default_rng(0).random((200_000, 4)))
+    inside = (ranked[:, 3] > 0.8) | (ranked[:, 2] <= 0.3)
+    assert floor_or_cap(4, 0.3, 0.8) == pytest.approx(inside.mean(), abs=0.004)
+
+
+def test_a_heap_of_prices_bounds_the_distribution_there():
+    """Of two uniform bidders, the winner jumps to 0.5 in 40% of auctions: 2 F (1 - F) >= 0.4."""
+    low, high = np.sort(np.random.default_rng(0).random((20_000, 2))).T
+    jumps = (low < 0.5) & (high >= 0.5) & (np.arange(20_000) % 5 > 0)
+    prices = np.column_stack([low / 5, np.where(jumps, 0.5, low)]).ravel()
+    bids, at = pl.DataFrame({"auction": np.arange(40_000) // 2, "bid": prices}), [0.01, 0.5]
+    masses = run(bids, at=at).tables["intervals"]
+    assert masses["pointwise_mass_high"].item() > 0.8
+    assert masses["mass_high"].item() == pytest.approx((1 + 0.2**0.5) / 2, abs=0.02)
+    for cdf, broken in ((0.5, []), (0.8, [12])):
+        result = run(bids, at=at, candidate={"value": at, "cdf": [0.01, cdf]}, replications=40)
+        assert result.tables["violations"]["equation"].to_list() == broken
+
+
+@pytest.mark.parametrize("side", ["sale", "procurement"])
+def test_the_shape_narrows_the_reserve_and_keeps_the_true_one(side):
+    bids = english_auctions(2000, [2, 4], increment=0.02, jump_probability=0.1, side=side, rng=0)
+    dataset = read_dataset(bids, mechanism="english", side=side)
+    options = {"increment": 0.02, "replications": 0} | (
+        {} if side == "sale" else {"buyer_value": 1}
+    )
+    shape, plain = (
+        estimate(dataset, method, **options).estimates["optimal_reserve"]
+        for method in ("english_shape_bounds", "english_bounds")
+    )
+    assert shape.bound_low < 0.5 < shape.bound_high
+    assert shape.bound_high - shape.bound_low < plain.bound_high - plain.bound_low

@@ -17,7 +17,7 @@ from pydantic import Field
 from estimation import limits
 from estimation.data.sample import Sample
 from estimation.data.selection import with_common_counts
-from estimation.errors import InputError
+from estimation.errors import InputError, listing
 from estimation.method import Method
 from estimation.methods.english.auctions import (
     FEWEST_FOR_EACH_COUNT,
@@ -34,6 +34,8 @@ from estimation.result import Findings
 
 from . import tables
 from .checks import chain_notices, entry_notices
+from .entry import entry_findings
+from .lower_values import lower_value_findings
 from .outcomes import PricedAuction, bound_outcomes
 from .top_values import bound_top_values
 
@@ -54,6 +56,13 @@ class CorrelatedBoundsOptions(BiddingOptions, PolicyOptions):
         default="exogenous",
         description="Whether the number of bidders is unrelated to how good the lot is.",
     )
+    potential_bidders: int | None = Field(
+        default=None,
+        ge=3,
+        le=limits.BIDDERS,
+        description="How many could have entered. With it, the `entry` table shows what a reserve "
+        "does when entering is costly.",
+    )
     equilibrium: bool = Field(
         default=False,
         description="Assume that bidders see the shock and play an equilibrium. Otherwise jump "
@@ -71,6 +80,13 @@ def select(sample: Sample, options: CorrelatedBoundsOptions) -> Sample:
             f"The option 'n_bidders': fewer than {FEWEST_FOR_EACH_COUNT} auctions have "
             f"{options.n_bidders} bidders. Choose among {', '.join(map(str, counts))}, or leave "
             "it out for the observed mix.",
+        )
+    chained = options.entry == "exogenous" and counts == list(range(2, max(counts[-1], 3) + 1))
+    if options.potential_bidders and not (chained and options.potential_bidders >= counts[-1]):
+        raise InputError(
+            "invalid_option",
+            "The option 'potential_bidders' needs exogenous `entry`, and auctions of every size "
+            f"from 2 to at least 3 but no more than it. The usable sizes are {listing(counts)}.",
         )
     return sample
 
@@ -92,6 +108,7 @@ def estimate(sample: Sample, options: CorrelatedBoundsOptions, progress: Progres
     refuted = entry_notices(auctions, ranked) if exogenous else []
     warnings += chain_notices(auctions, priced) if exogenous else []
     warnings += [] if options.equilibrium else jump_bids(auctions)
+    potential = options.potential_bidders
     profit, bounds = tables.profit_findings(market, outcomes)
     findings = (
         Findings(summary=[_REFUTED] if refuted else [], warnings=refuted + warnings)
@@ -99,6 +116,8 @@ def estimate(sample: Sample, options: CorrelatedBoundsOptions, progress: Progres
         + profit
         + tables.competition_findings(market, outcomes, options.confidence)
         + tables.order_statistic_findings(market)
+        + (lower_value_findings(ranked, grid, options.confidence) if exogenous else Findings())
+        + (entry_findings(market, potential) if potential else Findings())
         + data_findings(auctions, independent=False)
     )
     return Fit(lots, findings, bounds=bounds)

@@ -10,7 +10,7 @@ from estimation.methods.english import payoff
 from estimation.methods.english.ranges import Range
 from estimation.model.fit import Bounds
 from estimation.prose import amount, terms, with_interval
-from estimation.result import Findings
+from estimation.result import Estimate, Findings
 
 from .outcomes import BoundedOutcomes, PricedAuction
 
@@ -32,15 +32,16 @@ def reserve_findings(
         f"{'values' if sign > 0 else 'costs'}, the best {name} is "
         f"{with_interval(payoff.as_point(reserve), confidence)}."
     ]
-    if not market.exogenous:
-        own = sign * market.seller_value + 0.0
-        reserve = reserve.model_copy(update={"value": own})
-        summary.append(
-            f"That takes the bidders as given. If a tougher {name} keeps bidders away, as it does "
-            f"when entering is costly, the best is {amount(own)}, "
-            f"{'what an unsold lot is worth' if sign > 0 else 'the cost of going without'}."
-        )
-    return findings + Findings(summary=summary, estimates={"optimal_reserve": reserve})
+    # Proposition 5.1. No test of these auctions shows whether entry responds to the reserve.
+    own = sign * market.seller_value + 0.0
+    summary.append(
+        f"That takes the bidders as given. If a tougher {name} keeps bidders away, as it does "
+        f"when entering is costly, the best is {amount(own)}, "
+        f"{'what an unsold lot is worth' if sign > 0 else 'the cost of going without'}."
+    )
+    reserve = reserve if market.exogenous else reserve.model_copy(update={"value": own})
+    estimates = {"optimal_reserve": reserve, "reserve_with_costly_entry": Estimate(value=own)}
+    return findings + Findings(summary=summary, estimates=estimates)
 
 
 def profit_findings(market: PricedAuction, outcomes: BoundedOutcomes) -> tuple[Findings, Bounds]:

@@ -94,7 +94,7 @@ def candidate_findings(
 
 def _excess(events: Events, allowed: FloatArray) -> FloatArray:
     """In standard errors. An event seen only a few times is no evidence."""
-    gap = angle(events.count, events.trials) - np.arcsin(np.sqrt(allowed))
+    gap = angle(events.count, events.trials) - np.arcsin(np.sqrt(np.clip(allowed, 0, 1)))
     return np.where(events.count >= FEW, gap / angle_error(events.trials), -np.inf)
 
 

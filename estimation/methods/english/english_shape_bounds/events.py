@@ -1,7 +1,8 @@
 """The events in the bids that force values into a contiguous union (equation 8).
 
 A condition is a floor under one rank, a cap on the second-best value, or a staircase of floors.
-Every event is a pair of conditions, so one matrix product counts them all.
+Every event is a pair of conditions, so one matrix product counts them all. Both must hold, except
+in the family `EITHER`, whose unions are not contiguous (section 5.4.3).
 """
 
 from collections.abc import Sequence
@@ -19,7 +20,7 @@ from estimation.prose import amount
 from .unions import union_probability
 
 # The paper's equations, which name the families.
-GENERAL, UPPER, LOWER, TWO_FLOORS, FLOOR_AND_CAP = 7, 9, 11, 13, 14
+EITHER, GENERAL, UPPER, LOWER, MASS_POINT, TWO_FLOORS, FLOOR_AND_CAP = 5, 7, 9, 11, 12, 13, 14
 
 _STAIRCASES = (0.05, 0.1, 0.2, 0.35, 0.5)  # any choice is valid; more only tightens the outer set
 _CHUNK = 8192
@@ -32,7 +33,8 @@ class Events:
     """The events for one number of bidders: `first`, `second` and `equation` have an entry each.
 
     `prices` has a row for the floor of each of `ranks`, and a last row for the ceiling. Conditions
-    are numbered by those rows and then by value, with the staircases last.
+    are numbered by those rows and then by value. Then come the staircases, and last, for each
+    value, that the best bid reaches it without passing it.
     """
 
     auctions: Auctions
@@ -71,14 +73,17 @@ class Events:
     def probability(self, cdf: FloatArray) -> FloatArray:
         """The most that each event's share can be, if F at the values is `cdf`."""
         size = len(self.values)
-        conditions = np.arange((len(self.ranks) + 1) * size + len(self.staircases))
+        conditions = np.arange((len(self.ranks) + 2) * size + len(self.staircases))
         most, cap = np.full((len(conditions), size), self.n), np.full(len(conditions), size)
         for condition in conditions:
             floors, cap[condition] = self._demands(int(condition))
             for rank, place in floors.items():
                 most[condition, place] = min(most[condition, place], self.n - rank)
         both = (np.minimum(each[self.first], each[self.second]) for each in (most, cap))
-        return union_probability(self.n, cdf, *both)
+        alone = union_probability(self.n, cdf, most, cap)
+        return self._or_either(
+            slice(None), union_probability(self.n, cdf, *both), alone, conditions
+        )
 
     def describe(self, event: int) -> str:
         """In the user's terms, such as "2+ bids above 11.5, runner-up at most 12.5"."""
@@ -86,6 +91,8 @@ class Events:
         beyond, within = ("above", "at most") if sign > 0 else ("below", "at least")
         floors, cap = self._demands(int(self.first[event]))
         more, other_cap = self._demands(int(self.second[event]))
+        if self.equation[event] == MASS_POINT:
+            return f"a best bid of exactly {amount(sign * self.values[floors[1]])}"
         deepest = {place: rank for rank, place in sorted((floors | more).items())}
         parts = [
             f"{rank}+ bids {beyond} {amount(sign * self.values[place])}"
@@ -93,12 +100,15 @@ class Events:
         ]
         if (cap := min(cap, other_cap)) < len(self.values):
             parts.append(f"runner-up {within} {amount(sign * self.values[cap])}")
-        return ", ".join(parts)
+        return (" or " if self.equation[event] == EITHER else ", ").join(parts)
 
     @cached_property
     def _first_alike(self) -> IntArray:
         """For each auction, the first that meets the same conditions and can stand for it."""
-        places = np.searchsorted(self.values + self.auctions.tolerance, self.prices).astype(np.int8)
+        edges = np.sort(
+            np.add.outer(self.values, self.auctions.tolerance * np.array([-1, 1])), None
+        )
+        places = np.searchsorted(edges, self.prices).astype(np.int8)
         _, first, kind = np.unique(places, axis=1, return_index=True, return_inverse=True)
         return np.asarray(first[kind.ravel()])
 
@@ -116,7 +126,15 @@ class Events:
             part = slice(start, start + _CHUNK)
             met = self._conditions(prices[:, part])[used].astype(np.float32)
             together += (met * times[drawn[part]].astype(np.float32)) @ met.T
-        return np.asarray(together[tuple(position.reshape(pairs.shape))])
+        both = together[tuple(position.reshape(pairs.shape))]
+        return self._or_either(which, both, np.diag(together), used)
+
+    def _or_either(
+        self, which: IntArray | slice, both: FloatArray, alone: FloatArray, conditions: IntArray
+    ) -> FloatArray:
+        """Counts or chances of events, from those of both conditions and of each one."""
+        first, second = (np.searchsorted(conditions, c[which]) for c in (self.first, self.second))
+        return np.where(self.equation[which] == EITHER, alone[first] + alone[second] - both, both)
 
     def _demands(self, condition: int) -> tuple[Staircase, int]:
         """A condition's floors, and the place of its cap."""
@@ -126,7 +144,10 @@ class Events:
             return {self.ranks[row]: place}, size
         if row == len(self.ranks):
             return {}, place
-        return self.staircases[condition - (len(self.ranks) + 1) * size], size
+        later = condition - (len(self.ranks) + 1) * size
+        if later < len(self.staircases):
+            return self.staircases[later], size
+        return {1: later - len(self.staircases)}, size
 
     def _conditions(self, prices: FloatArray) -> BoolArray:
         above = prices[:, None, :] > (self.values + self.auctions.tolerance)[:, None]
@@ -135,13 +156,14 @@ class Events:
             above[[self.ranks.index(rank) for rank in steps], list(steps.values())].all(axis=0)
             for steps in self.staircases
         ]
-        return np.vstack([above.reshape(-1, prices.shape[1]), *climbed])
+        exactly = np.abs(prices[0] - self.values[:, None]) <= self.auctions.tolerance
+        return np.vstack([above.reshape(-1, prices.shape[1]), *climbed, exactly])
 
 
 def list_events(
     auctions: Auctions, n: int, values: FloatArray, given: Sequence[Staircase] = ()
 ) -> Events:
-    """Both one-value and both two-value families, and each staircase with each cap or none.
+    """The families with one value and with two, and each staircase with each cap or none.
 
     Beside those `given`, a staircase puts each rank's floor at the same quantile of its bids.
     """
@@ -164,6 +186,9 @@ def list_events(
         (deep * size + low, top * size + high, TWO_FLOORS) for top, deep in combinations(rows, 2)
     ]
     blocks += [(deep * size + low, caps[high], FLOOR_AND_CAP) for deep in rows]
+    blocks += [(row * size + high, caps[low], EITHER) for row in rows[:2]]
+    blocks += [(size + low, high, EITHER)] * (len(ranks) > 1)
+    blocks.append((caps + size + len(staircases), caps, MASS_POINT))
     for condition, steps in enumerate(staircases, caps[-1] + 1):
         ends = np.append(caps[max(steps.values()) :], condition)
         blocks.append((np.full(len(ends), condition), ends, GENERAL))

@@ -9,7 +9,7 @@ from estimation.arrays import FloatArray, IntArray
 from estimation.findings import plots
 from estimation.methods.english.intersection import ValueBounds
 from estimation.methods.english.ranges import Range
-from estimation.methods.english.shares import beyond_chance, critical_value, largest_of
+from estimation.methods.english.shares import beyond_chance, critical_value
 from estimation.notices import Notice
 from estimation.options import Options
 from estimation.progress import Progress
@@ -17,7 +17,7 @@ from estimation.prose import amount, percent
 from estimation.result import Estimate, Findings
 
 from .events import Events
-from .masses import Box, Cuts, Masses, bound_masses, two_value_cuts
+from .masses import Box, Cuts, Masses, bound_masses, corrected_masses, pointwise_box, two_value_cuts
 
 _NOTICEABLE = 5e-4
 
@@ -31,7 +31,7 @@ def interval_findings(
     box, every = Box(bounds.estimate.at(places)), [two_value_cuts(events) for events in groups]
     pairs = len(box.empty)
     near = [cuts.biting(box, np.zeros(pairs)) for cuts in every]
-    masses = bound_masses(box, near, largest_of(_per_pair(near, pairs), 0.5))
+    masses = corrected_masses(pointwise_box(box.cdf, groups), groups)
     progress(0.1, "cutting the bounds")
 
     # Noise can remove all of a narrow box. Only removing the widest credible box refutes.
@@ -58,10 +58,6 @@ def interval_findings(
     tables = {"intervals": table, "inequalities": _inequalities(masses, ends)}
     findings = Findings(tables=tables, warnings=notices, plots=[picture])
     return findings + _gain(table) + _refutation(ends[:, refuted])
-
-
-def _per_pair(groups: Sequence[Cuts], pairs: int) -> IntArray:
-    return np.bincount(np.concatenate([cuts.pair for cuts in groups]), minlength=pairs)
 
 
 def _limits(

@@ -31,18 +31,23 @@ from estimation.methods.english.caveats import data_findings
 from estimation.methods.english.distribution import distribution_findings
 from estimation.methods.english.grid import distinct, quantiles, value_grid
 from estimation.methods.english.intersection import bound_values
-from estimation.options import IncrementOptions
+from estimation.methods.english.shares import FEW
+from estimation.model.fit import LotModel
+from estimation.options import IncrementOptions, PolicyOptions
+from estimation.policy.outside_value import outside_value
 from estimation.progress import Progress
 from estimation.result import Findings
 
 from .candidate import Candidate, candidate_findings
-from .events import Staircase, list_events
+from .events import Events, Staircase, list_events
 from .intervals import interval_findings
+from .reserve import reserve_findings
 
 _MOST_VALUES = 25
 _MOST_UNIONS = 100
 # Values cost pairs of inequalities, so nine are spread over the bids.
 _SHARES = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
+_HEAP, _MOST_HEAPS = 0.05, 3  # a smaller share of prices bounds F only in its far tails
 _OUTER = "Only some of the model's inequalities are checked, so these are outer bounds."
 
 
@@ -59,7 +64,7 @@ class ContiguousUnion(BaseModel):
     )
 
 
-class EnglishShapeBoundsOptions(IncrementOptions):
+class EnglishShapeBoundsOptions(IncrementOptions, PolicyOptions):
     """Options of english_shape_bounds."""
 
     at: tuple[float, ...] = Field(
@@ -118,7 +123,8 @@ def select(sample: Sample, options: EnglishShapeBoundsOptions) -> Sample:
 def estimate(sample: Sample, options: EnglishShapeBoundsOptions, progress: Progress) -> Findings:
     auctions = read_auctions(sample, options)
     values = _values(auctions, options)
-    grid = value_grid(auctions, at=values.tolist())
+    seller_value, assumed = outside_value(options, LotModel.of(auctions.lots))
+    grid = value_grid(auctions, at=values.tolist(), seller_value=seller_value)
     bounds = bound_values(auctions, grid.values, options, progress.within(0.02, 0.3))
     groups = [
         list_events(auctions, n, values, _staircases(options.unions, n, auctions.sign * values))
@@ -128,6 +134,12 @@ def estimate(sample: Sample, options: EnglishShapeBoundsOptions, progress: Progr
     halfway = 0.65 if options.candidate else 0.98
     intervals = interval_findings(groups, bounds, options, progress.within(0.3, halfway))
     findings += replace(intervals, summary=[] if bounds.refuted else [*intervals.summary, _OUTER])
+
+    def events_at(reserves: FloatArray) -> list[Events]:
+        return [list_events(auctions, n, reserves) for n in auctions.common]
+
+    findings += reserve_findings(events_at, grid, bounds, seller_value, options.confidence)
+    findings += Findings(warnings=assumed)
     if options.candidate:
         findings += candidate_findings(groups, options.candidate, options, progress.within(0.65, 1))
     return findings + data_findings(auctions, independent=True)
@@ -141,11 +153,19 @@ def _values(auctions: Auctions, options: EnglishShapeBoundsOptions) -> FloatArra
     both = np.sort(np.concatenate([quantiles(each, np.linspace(0, 1, 201)) for each in prices]))
     span = options.candidate.span() if options.candidate else (-np.inf, np.inf)
     low, high = sorted(auctions.sign * end for end in span)
-    values = distinct(np.clip(quantiles(both, _SHARES), low, high), auctions.tolerance)
+    chosen = np.append(quantiles(both, _SHARES), _mass_points(auctions, prices[1]))
+    values = distinct(np.clip(chosen, low, high), auctions.tolerance)
     if len(values) > 1:
         return values
     known = options.candidate.value if options.candidate else auctions.sign * both
     return np.unique(auctions.sign * np.array([known[0], known[-1]]))
+
+
+def _mass_points(auctions: Auctions, prices: FloatArray) -> FloatArray:
+    """The commonest prices. With an increment no price is both a floor and a cap."""
+    points, times = np.unique(prices, return_counts=True)
+    heaped = (times >= max(FEW, _HEAP * len(prices))) & (auctions.increment == 0)
+    return np.asarray(points[heaped][np.argsort(-times[heaped], kind="stable")[:_MOST_HEAPS]])
 
 
 def _staircases(unions: Sequence[ContiguousUnion], n: int, values: FloatArray) -> list[Staircase]:
@@ -159,7 +179,8 @@ def _staircases(unions: Sequence[ContiguousUnion], n: int, values: FloatArray) -
 ENGLISH_SHAPE_BOUNDS = Method(
     name="english_shape_bounds",
     title="Shape bounds from English auctions",
-    purpose="Bounds on the share of bidders between two values, and a test of any distribution.",
+    purpose="Bounds on the share of bidders between two values and on the best reserve, and a "
+    "test of any distribution.",
     assumptions=(
         "Each bidder knows its own value, and values are independent given the covariates.",
         "Bidders are alike, and their number is known and unrelated to their values.",

@@ -51,6 +51,14 @@ def floor_and_cap(n: int, deep: IntArray, a: FloatArray, b: FloatArray) -> Float
     return np.asarray(all_below + n * b ** (n - 1) * (1 - b) * bdtr(n - deep, n - 1, lower))
 
 
+def floor_or_cap(n: int, a: FloatArray, b: FloatArray) -> FloatArray:
+    """The best value lies above F = b, or the second-best below F = a: a union with a gap.
+
+    It fails only if the best two both lie between, so it rises in a and falls in b.
+    """
+    return np.asarray(1 - (b**n - a**n - n * a ** (n - 1) * (b - a)))
+
+
 def _between(a: FloatArray, b: FloatArray) -> FloatArray:
     """The chance that a value above F = a lies below F = b."""
     return np.clip((b - a) / np.maximum(1 - a, 1e-300), 0, 1)
