@@ -71,6 +71,7 @@ def closed_form(replications=200):
                 {
                     "value RMSE": (errors**2).mean() ** 0.5,
                     "middle RMSE": (middle**2).mean() ** 0.5,
+                    "maxmin rejects": result.tests["maxmin"].p_value <= 0.05,
                     "reserve covered": covers(result.estimates["optimal_reserve"], reserve),
                 }
                 | score(result, "uniform", beliefs)
@@ -124,6 +125,26 @@ def extensions(replications=40):
     values = [gamma.value for gamma in gammas]
     coverage = np.mean([covers(gamma, 0.4) for gamma in gammas])
     print(f"gamma: mean {np.mean(values):.3f}, sd {np.std(values):.3f}, coverage {coverage:.2f}")
+
+
+def nonseparable(replications=40):
+    """The best case for a shock of any form: there are three kinds of lot, and each one's is known.
+
+    Without separability nothing links the kinds, and telling them apart takes three bids. So one
+    kind's curves rest on a third of the auctions with 3 and 5 bidders.
+    """
+    rows = []
+    for auctions in (1000, 4000, 30_000):
+        samples = (
+            biased_belief_auctions(auctions // 6, [3, 5], beliefs="optimistic", rng=rng)
+            for rng in generators(f"nonseparable {auctions}", replications)
+        )
+        results = [run(bids, 39) for bids in samples]
+        scores = [
+            score(r, "uniform", "optimistic") for r in results if len(r.tables["distribution"])
+        ]
+        rows.append(average(f"{auctions:,} auctions", scores))
+    table(rows)
 
 
 def sieve(replications=40):
@@ -235,6 +256,7 @@ if __name__ == "__main__":
         speed=speed,
         closed_form=closed_form,
         extensions=extensions,
+        nonseparable=nonseparable,
         sieve=sieve,
         sieve_tests=sieve_tests,
         sieve_tests_without_shock=sieve_tests_without_shock,

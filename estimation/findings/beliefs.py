@@ -8,6 +8,7 @@ from estimation.arrays import FloatArray
 from estimation.findings.plots import curve, value_plot
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
+from estimation.numerics.intervals import out_of_sample, p_value
 from estimation.numerics.ranks import PERCENTILES, RANKS
 from estimation.prose import percent, terms, with_interval
 from estimation.result import Estimate, Findings, HypothesisTest
@@ -48,6 +49,28 @@ def distribution_findings(
         estimates={"belief_gap": gap},
         tables={"distribution": table.sort("value")},
         plots=[picture],
+    ) + _maxmin_findings(Drawn(-sign * gaps), confidence)
+
+
+def _maxmin_findings(pessimism: Drawn, confidence: float) -> Findings:
+    """Bidders who guard against the worst of a set of distributions bid as if they believed it.
+
+    If the set holds the truth, then, rivals are nowhere thought weaker than they are. `pessimism`
+    is by how much they are thought stronger, and its largest is the least radius of such a set.
+    """
+    low, high = pessimism.band(confidence)
+    ends = np.clip([pessimism.estimate.max(), low.max(), high.max()], 0, 1)
+    test = HypothesisTest(
+        null="Bidders guard against the worst of a set of distributions that holds the true one."
+    )
+    if len(pessimism.draws):
+        se, noise = np.where(pessimism.se > 0, pessimism.se, np.inf), pessimism.draws
+        statistic = float(np.max(-pessimism.estimate / se))
+        null = out_of_sample(np.max((noise.mean(axis=0) - noise) / se, axis=1))
+        test = HypothesisTest(null=test.null, statistic=statistic, p_value=p_value(statistic, null))
+    return Findings(
+        estimates={"ambiguity": Estimate(value=ends[0], ci_low=ends[1], ci_high=ends[2])},
+        tests={"maxmin": test},
     )
 
 

@@ -1,13 +1,13 @@
 """Penalised minimum distance, and its linearisation for bootstrap draws."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from estimation.arrays import FloatArray
+from estimation.arrays import FloatArray, IntArray
 from estimation.notices import Notice
 
 # Parameters -> the model's moments less the data's, in units of their noise, and the Jacobian.
@@ -29,21 +29,35 @@ class Prior:
     def independent(cls, centre: FloatArray, spread: FloatArray, floor: FloatArray) -> "Prior":
         return cls(centre, np.diag(1 / spread), floor)
 
+    def with_parameter(self, place: int, *, centre: float, spread: float) -> "Prior":
+        centres, root = self.centre.copy(), self.precision_root.copy()
+        centres[place], root[place, place] = centre, 1 / spread
+        return Prior(centres, root, self.floor)
+
 
 @dataclass(frozen=True)
 class Minimum:
-    """A minimum, and the linear problem around it."""
+    """A minimum, and the linear problem around it, whose `curvature` is Gauss's unless given."""
 
     prior: Prior
     parameters: FloatArray
     gaps: FloatArray
     jacobian: FloatArray
     converged: bool = True
+    curvature: FloatArray | None = None
 
     @cached_property
     def covariance(self) -> FloatArray:
         root = self.prior.precision_root
-        return np.linalg.inv(self.jacobian.T @ self.jacobian + root.T @ root)
+        own = self.jacobian.T @ self.jacobian if self.curvature is None else self.curvature
+        return np.linalg.inv(own + root.T @ root)
+
+    def with_true_curvature(self, gaps: Gaps) -> "Minimum":
+        """Gauss's counts noise in the Jacobian as information (Newey and Windmeijer, 2009)."""
+        gradients = np.array([np.dot(*gaps(row)) for row in nudged(self.parameters)])
+        change = (gradients[1:] - gradients[0]) / NUDGE
+        sizes, axes = np.linalg.eigh((change + change.T) / 2)
+        return replace(self, curvature=axes * np.maximum(sizes, 0) @ axes.T)
 
     @property
     def evidence(self) -> float:
@@ -76,6 +90,28 @@ class Minimum:
             "about some part of the model. Treat the estimates as rough, or send more auctions."
         )
         return [] if self.converged else [Notice(code="not_converged", message=message)]
+
+
+@dataclass(frozen=True)
+class Restricted:
+    """`held` is the fit with some parameters at zero, and `freed` the full model at that point."""
+
+    held: Minimum
+    freed: Minimum
+    fixed: IntArray
+
+    @classmethod
+    def of(cls, held: Minimum, gaps: Gaps, prior: Prior, fixed: IntArray) -> "Restricted":
+        """`gaps` and `prior` are the full model's."""
+        point = np.insert(held.parameters, fixed - np.arange(len(fixed)), 0.0)
+        return cls(held, Minimum(prior, point, *gaps(point)), fixed)
+
+    def statistics(self, noise: FloatArray | None = None) -> FloatArray:
+        """The gain from freeing them, and the criterion: in the sample, or for rows of noise."""
+        gaps = self.held.gaps[None] if noise is None else self.held.leftover(noise)
+        scores = gaps @ self.freed.jacobian[:, self.fixed]
+        covariance = self.freed.covariance[np.ix_(self.fixed, self.fixed)]
+        return np.column_stack([np.sum(scores @ covariance * scores, 1), np.sum(gaps**2, 1)])
 
 
 def nudged(parameters: FloatArray) -> FloatArray:

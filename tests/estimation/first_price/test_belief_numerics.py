@@ -70,7 +70,7 @@ def test_moments_vanish_at_the_true_laws_and_their_jacobian_is_right():
 
     def gaps(spreads):
         rows, normal = nudged(np.array(spreads)), stats.norm.ppf(NODES)
-        return moments.gaps(Law(rows[:, :1] * normal, MASSES), Law(rows[:, 1:] * normal, MASSES))
+        return moments.gaps([Law(rows[:, :1] * normal, MASSES)], Law(rows[:, 1:] * normal, MASSES))
 
     at_truth, jacobian = gaps([1.0, 2.0])
     noise = moments.noise(rng.normal(1, 1, (200, auctions)), np.zeros(200))

@@ -8,7 +8,7 @@ from estimation.errors import InputError
 from estimation.methods.first_price.biased_beliefs.bid_curves import BidCurves
 from estimation.methods.first_price.biased_beliefs.inversion import invert
 from estimation.numerics.ranks import RANKS
-from estimation.simulation import equilibrium_bids
+from estimation.simulation import equilibrium_bids, first_price_auctions
 from estimation.simulation.beliefs import (
     OptimisticBeliefs,
     biased_belief_auctions,
@@ -156,3 +156,46 @@ def test_unusable_requests_are_refused(options, message):
     bids = biased_belief_auctions(60, [2, 4], rng=7).with_columns(x=pl.col("auction") % 7)
     with pytest.raises(InputError, match=message):
         run(bids, **options)
+
+
+def test_an_instrument_that_rises_with_the_lot_is_controlled_by_its_own_residual():
+    """Corollary 2(ii). Plan holders rise with quality, and with a notice that leaves it alone."""
+    rng = np.random.default_rng(0)
+    quality, notice = rng.normal(size=(2, 4000))
+    holders = np.exp((quality + 2 * notice) / 4)
+    n = np.digitize(holders, [0.7, 1, 1.4]) + 2
+    auction, values = np.repeat(np.arange(4000), n), rng.uniform(size=n.sum())
+    bids = values * ((n - 1) / n * 1.2**quality)[auction]
+    columns = {"bid": bids, "holders": holders[auction], "notice": notice[auction]}
+    bids = pl.DataFrame({"auction": auction} | columns)
+    assert run(bids, instruments=["holders"]).tests["correct_beliefs"].p_value < 0.05
+    result = run(bids, instruments=["notice"], endogenous_instrument="holders")
+    assert result.tests["correct_beliefs"].p_value > 0.05
+    assert cdf_errors(result, stats.uniform())[0] < 0.06
+    with pytest.raises(InputError, match="needs `instruments`"):
+        run(bids, endogenous_instrument="holders")
+
+
+def test_maxmin_explains_pessimism_and_not_optimism():
+    """Rivals thought to have the CDF v^2 look stronger than they are, by at most 0.25."""
+    fearful, hopeful = (
+        run(biased_belief_auctions(2000, [2, 5], beliefs=beliefs, rng=0))
+        for beliefs in (stats.beta(2, 1), "optimistic")
+    )
+    assert fearful.tests["maxmin"].p_value > 0.05 > hopeful.tests["maxmin"].p_value
+    assert fearful.estimates["ambiguity"].value == pytest.approx(0.25, abs=0.05)
+    assert hopeful.estimates["ambiguity"].ci_low == 0
+
+
+@pytest.mark.slow
+def test_noise_in_the_bids_does_not_shrink_risk_aversion():
+    """Least squares gave 0.23. A median of 40 has a standard error of 0.04."""
+    design = {"values": stats.lognorm(0.15), "side": "procurement", "risk_aversion": 0.4}
+    samples = (first_price_auctions(333, [2, 3, 5], rng=100 + k, **design) for k in range(40))
+    options = {"risk_aversion": "estimate", "replications": 0}
+    found = [
+        estimate(read_dataset(bids, side="procurement"), "biased_beliefs", **options)
+        for bids in samples
+    ]
+    median = np.median([result.estimates["risk_aversion"].value for result in found])
+    assert median == pytest.approx(0.4, abs=0.1)

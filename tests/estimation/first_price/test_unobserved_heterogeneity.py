@@ -82,3 +82,18 @@ def test_unusable_data_are_refused():
         run(common_shock_auctions(50, 3, rng=6))
     with pytest.raises(InputError, match="no private part"):
         run(common_shock_auctions(120, 3, rng=6).with_columns(bid="shock"))
+
+
+@pytest.mark.parametrize("side", ["sale", "procurement"])
+def test_pooled_numbers_of_bidders_keep_their_own_equilibrium(side):
+    """Too few of each to fit apart. Two bidders spread their bids far less than nine."""
+    laws = {"values": stats.lognorm(0.25), "shock": stats.lognorm(0.15)}
+    bids = common_shock_auctions(80, [2, 3, 6, 9], side=side, rng=0, **laws)
+    base = pl.col("value" if side == "sale" else "bid")
+    truth = bids.select(((pl.col("value") - pl.col("bid")).abs() / base).median()).item()
+    result = run(bids, side)
+    markup, two = result.estimates["median_markup"], result.tables["quantiles"].filter(n_bidders=2)
+    assert "pooled_n_bidders" in {notice.code for notice in result.warnings}
+    assert markup.ci_low < truth < markup.ci_high < 1.5 * truth
+    spread = np.diff(np.log(np.interp([0.2, 0.8], two["u"], two["value"]))).item()
+    assert spread == pytest.approx(2 * 0.25 * stats.norm.ppf(0.8), rel=0.15)

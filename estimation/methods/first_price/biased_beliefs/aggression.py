@@ -5,6 +5,9 @@ whose upper tail differs from that of values. The marginal likelihood decides ho
 coefficients must shrink.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import softmax
@@ -20,6 +23,9 @@ from .bid_curves import BidCurves
 _DEGREE = 10
 _DECAYS = (0.1, 0.2, 0.35, 0.6)
 _SPREADS = np.array([[3, *(0.5 * decay ** np.arange(_DEGREE)), 2 * decay**3] for decay in _DECAYS])
+# The decay that errors are taken under, for each that the estimate may have. Under its own they
+# miss the bias of smoothing and the noise of that choice, and are a fifth too small.
+_FOR_ERRORS = [2, 2, 3, 3]
 _LOG_LIMIT = 6.0  # only stops overflow: a factor of 400 is far beyond any fit
 _FEWEST_BEYOND = 10  # bids at each end, whose quantiles are too far from normal to use
 _SPAN = 10  # places in RANKS
@@ -39,41 +45,64 @@ def aggression_at(coefficients: FloatArray, basis: FloatArray = BASIS) -> FloatA
 
 
 def fit_aggression(curves: BidCurves) -> tuple[Minimum, FloatArray]:
-    """Generalised least squares of the fall on the rise, and each draw's whitened noise."""
+    """The fit of the fall on the rise, and each draw's whitened noise.
+
+    The rise is noisy too, most of all at low ranks, and least squares would shrink k there. So the
+    weights are updated with k (Hansen, Heaton and Yaron, 1996). The criterion's gradient is then
+    that of least squares on the rise less the error in it that the residuals reveal.
+    """
     per_rise = midpoints(curves.ranks) / np.diff(curves.ranks)
     rise = curves.contrast @ midpoints(curves.bids)
     fall = -per_rise * (curves.contrast / (curves.n_bidders - 1) @ np.diff(curves.bids))
+    weigh = _weighing(curves, per_rise[0])
 
-    def fit(spread: FloatArray, whiten: FloatArray, start: FloatArray) -> Minimum:
-        def gaps(coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
-            predicted = aggression_at(coefficients, _BETWEEN) * rise[0]
-            return whiten @ (predicted - fall[0]), whiten * predicted @ _BETWEEN
+    def gaps(coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
+        aggression = aggression_at(coefficients, _BETWEEN)
+        whiten, revealed = weigh(aggression)
+        residuals = whiten @ (aggression * rise[0] - fall[0])
+        return residuals, whiten * (aggression * (rise[0] - residuals @ revealed)) @ _BETWEEN
 
-        prior = Prior.independent(0 * spread, spread, np.full(len(spread), -np.inf))
-        return minimise(gaps, prior, start, lambda: None)
+    def fit(spread: FloatArray, start: FloatArray) -> Minimum:
+        return minimise(gaps, _prior(spread), start, lambda: None)
 
-    neutral = np.zeros(BASIS.shape[1])
-    pilot = fit(_SPREADS[-2], _whitener(curves, per_rise[0], neutral), neutral).parameters
-    whiten = _whitener(curves, per_rise[0], pilot)
-    evidence = np.array([fit(spread, whiten, neutral).evidence for spread in _SPREADS])
-    best = fit(np.exp(softmax(evidence / 2) @ np.log(_SPREADS)), whiten, neutral)
-    left = (fall - aggression_at(best.parameters, _BETWEEN) * rise) @ whiten.T
-    return best, left[1:] - left[0]
+    fits = [fit(_SPREADS[0], np.zeros(BASIS.shape[1]))]
+    for spread in _SPREADS[1:]:
+        fits.append(fit(spread, fits[-1].parameters))
+    odds = softmax([each.evidence / 2 for each in fits])
+    best = fit(np.exp(odds @ np.log(_SPREADS)), fits[odds.argmax()].parameters)
+    aggression = aggression_at(best.parameters, _BETWEEN)
+    left = (fall - aggression * rise) @ weigh(aggression)[0].T
+    rougher = _prior(np.exp(odds @ np.log(_SPREADS[_FOR_ERRORS])))
+    return replace(best.with_true_curvature(gaps), prior=rougher), left[1:] - left[0]
 
 
-def _whitener(curves: BidCurves, per_rise: FloatArray, coefficients: FloatArray) -> FloatArray:
-    """Averages residuals over spans of ranks, and makes them independent with variance 1.
+def _prior(spread: FloatArray) -> Prior:
+    return Prior.independent(0 * spread, spread, np.full(len(spread), -np.inf))
 
-    Residuals are linear in the bid quantiles, whose errors are scaled Brownian bridges.
+
+def _weighing(
+    curves: BidCurves, per_rise: FloatArray
+) -> Callable[[FloatArray], tuple[FloatArray, FloatArray]]:
+    """For any k, the matrix that whitens the residuals, and their covariance with the rise.
+
+    Residuals are averaged over spans of ranks. They are linear in the bid quantiles, whose errors
+    are scaled Brownian bridges.
     """
     used = np.abs(MIDDLE_RANKS - 0.5) < 0.5 - min(_FEWEST_BEYOND / curves.sizes.min(), 0.1)
     span = np.cumsum(used) // _SPAN
     spans = (span == np.unique(span[used])[:, None]) * used * np.diff(RANKS)
-    identity = np.eye(len(RANKS))
-    through_slope = spans * per_rise @ np.diff(identity).T
-    through_level = spans * aggression_at(coefficients, _BETWEEN) @ midpoints(identity).T
-    covariance = np.zeros((len(spans), len(spans)))
-    for j, weight in enumerate(curves.contrast):
-        effect = (through_slope / (curves.n_bidders[j] - 1) + through_level) * curves.slopes[j]
-        covariance += weight**2 / curves.sizes[j] * effect @ _BRIDGE @ effect.T
-    return np.asarray(solve_triangular(np.linalg.cholesky(covariance), spans, lower=True))
+    slopes, rivals = curves.slopes, curves.n_bidders - 1
+    weights = curves.contrast**2 / curves.sizes
+    levels, mixed, falls = ((slopes.T * weights / rivals**k @ slopes) * _BRIDGE for k in range(3))
+    steps = spans * per_rise @ np.diff(np.eye(len(RANKS))).T
+    of_rise, of_fall = midpoints(midpoints(levels).T), midpoints(steps @ mixed)
+    own = steps @ falls @ steps.T
+
+    def weigh(aggression: FloatArray) -> tuple[FloatArray, FloatArray]:
+        scaled = spans * aggression
+        with_rise = scaled @ of_rise + of_fall
+        root = np.linalg.cholesky(with_rise @ scaled.T + scaled @ of_fall.T + own)
+        both = solve_triangular(root, np.hstack([spans, with_rise]), lower=True, check_finite=False)
+        return both[:, : len(aggression)], both[:, len(aggression) :]
+
+    return weigh

@@ -1,21 +1,26 @@
-"""An instrument for the number of bidders (Grundl and Zhu, appendix A.1, case i).
+"""An instrument for the number of bidders (Grundl and Zhu, appendix A.1, corollary 2).
 
 Values and beliefs may depend on the residual of the number of bidders, given covariates and
 instruments. Among lots with one residual only the instruments move that number, so the residual
-is removed from bids as a covariate is. The reference lot's residual is zero.
+is removed from bids as a covariate is. The reference lot's residual is zero. That is case i.
+
+In case ii the instrument Z itself rises with what values depend on, Z = m(X, e). Then e is known up
+to its scale from Z's rank among lots with the same X (Matzkin, 2003), and is the residual.
 """
 
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.design import build_design, check_covariates
 from estimation.data.homogenise import Homogenised, homogenise
 from estimation.data.regression_error import RegressionError, group_means
 from estimation.data.sample import Sample
-from estimation.errors import InputError, listing
+from estimation.errors import InputError, listing, quote
 from estimation.notices import Notice
 from estimation.options import Options
 from estimation.result import Estimate, Findings
@@ -27,10 +32,14 @@ _WEAK = 10.0  # the usual rule of thumb for a first stage
 
 
 def first_stage(sample: Sample, options: BiasedBeliefsOptions) -> Homogenised:
-    """The regression of the number of bidders on covariates and instruments, a row per auction."""
+    """The regression of the number of bidders, or of Z, on covariates and instruments."""
+    name, outcome = options.endogenous_instrument, sample.n_bidders.astype(float)
+    if name:
+        outcome = sample.numbers(name, option="endogenous_instrument")
+    moved = quote(name) if name else "the number of bidders"
     auctions = replace(
         sample,
-        bids=sample.bids[sample.starts].with_columns(bid=pl.col("n_bidders").cast(pl.Float64)),
+        bids=sample.bids[sample.starts].with_columns(bid=outcome[sample.starts]),
         columns=sample.columns[sample.starts],
     )
     terms = Options.model_construct(
@@ -41,13 +50,13 @@ def first_stage(sample: Sample, options: BiasedBeliefsOptions) -> Homogenised:
     if not stage.coefficients[_covariate_width(stage, options) :].any():
         raise InputError(
             "invalid_option",
-            f"The `instruments` {listing(options.instruments)} say nothing about the number of "
-            "bidders beyond the covariates. Use a column that varies and is not a covariate.",
+            f"The `instruments` {listing(options.instruments)} say nothing about {moved} "
+            "beyond the covariates. Use a column that varies and is not a covariate.",
         )
-    if np.std(auctions.bid - stage.index()) < 1e-6:
+    if np.std(auctions.bid - stage.index()) <= 1e-6 * np.std(auctions.bid):
         raise InputError(
             "invalid_option",
-            "The `instruments` and covariates fix the number of bidders exactly, so there is no "
+            f"The `instruments` and covariates fix {moved} exactly, so there is no "
             "residual to allow for. Remove `instruments`.",
         )
     return stage
@@ -60,6 +69,8 @@ class ControlFunction:
         self._options = options
         self._stage = stage = first_stage(sample, options)
         residual = stage.sample.bid - stage.index()
+        if options.endogenous_instrument:
+            residual = residual.std() * _conditional_scores(residual, stage.index())
         column = pl.Series(RESIDUAL, (residual - residual.mean())[sample.auction])
         self.lots = lots = homogenise(
             replace(sample, columns=sample.columns.with_columns(column)),
@@ -92,13 +103,24 @@ class ControlFunction:
         wald = (slopes / scale) @ np.linalg.pinv(correlation) @ (slopes / scale)
         strength = wald / np.count_nonzero(slopes)
         message = (
-            f"The instruments barely move the number of bidders (F = {strength:.1f}, where "
+            f"The instruments barely move what they should (F = {strength:.1f}, where "
             f"{_WEAK:g} is the usual least), so estimates and intervals are unreliable."
         )
         return Findings(
             estimates={"instrument_f_statistic": Estimate(value=strength)},
             warnings=[Notice(code="weak_instruments", message=message)] * bool(strength < _WEAK),
         )
+
+
+def _conditional_scores(residual: FloatArray, fitted: FloatArray) -> FloatArray:
+    """Normal scores of the ranks among lots with like fitted values, so that m may be any shape."""
+    cells = max(round(len(fitted) ** (1 / 3)), 1)  # balances ranks' noise against cells' width
+    cell = (rankdata(fitted, "min") - 1) * cells // len(fitted)
+    scores = np.empty(len(fitted))
+    for label in np.unique(cell):
+        own = residual[cell == label]
+        scores[cell == label] = ndtri((rankdata(own) - 0.5) / len(own))
+    return scores
 
 
 def _covariate_width(stage: Homogenised, options: BiasedBeliefsOptions) -> int:

@@ -47,7 +47,7 @@ def select(sample: Sample, options: BiasedBeliefsOptions) -> Sample:
         sample = with_varying_bidders(sample, _FEWEST_FOR_THE_SIEVE)
         sample = with_commonest_counts(sample)
     else:
-        sample = with_instruments(usable_bids(sample, options), options.instruments)
+        sample = with_instruments(usable_bids(sample, options), options.first_stage_columns)
         sample = with_varying_bidders(sample, _FEWEST_FOR_EACH_COUNT)
     sample = with_covariates(sample, options)
     if options.risk_aversion == "estimate" and reserve_binds(sample):

@@ -30,16 +30,27 @@ class BiasedBeliefsOptions(PolicyOptions):
         description="Columns that move the number of bidders but neither values nor beliefs, "
         "written like covariates (closed form only).",
     )
+    endogenous_instrument: str | None = Field(
+        default=None,
+        description="A numeric column that moves the number of bidders, but itself rises with "
+        "something unrecorded about the lot. `instruments` are then columns that move it.",
+    )
     same_shock: bool = Field(
         default=False,
         description="Assume that the shock has one law whatever the number of bidders (sieve "
         "only). Estimates are then sharper, but wrong if better lots draw more bidders.",
     )
 
+    @property
+    def first_stage_columns(self) -> tuple[str, ...]:
+        return (*self.instruments, *filter(None, [self.endogenous_instrument]))
+
     @model_validator(mode="after")
     def _options_suit_the_estimator(self) -> Self:
         if self.estimator == "closed_form" and self.same_shock:
             raise ValueError("`same_shock` is for the sieve. Set `estimator` to sieve")
+        if self.endogenous_instrument and not self.instruments:
+            raise ValueError("`endogenous_instrument` needs `instruments` that move it")
         if self.estimator == "sieve" and self.instruments:
             raise ValueError(
                 "`instruments` are for the closed form; the sieve lets the shock vary with the "

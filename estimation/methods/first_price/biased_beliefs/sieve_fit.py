@@ -1,6 +1,6 @@
 """Fit the sieve to the joint characteristic functions, with beliefs held correct and free."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,28 +10,13 @@ from estimation.data.homogenise import Homogenised
 from estimation.methods.first_price.shock import misfit
 from estimation.methods.first_price.shock.auctions import bundle_auctions
 from estimation.methods.first_price.shock.moments import Law, Moments
-from estimation.numerics.distance import Minimum, minimise, nudged
+from estimation.numerics.distance import Minimum, Restricted, minimise, nudged
 from estimation.progress import Progress
 
 from .legendre import ORDER, SieveModel
 
 _STRETCHES = (0.0, 3.0)
 _SMOOTHER = (0.3, 0.1, 0.03)  # multiples of the prior's spread, tried while the evidence rises
-
-
-@dataclass(frozen=True)
-class Null:
-    """`held` is the fit with correct beliefs, and `freed` the full model at that same point."""
-
-    held: Minimum
-    freed: Minimum
-
-    def statistics(self, noise: FloatArray | None = None) -> FloatArray:
-        """The gain from freeing beliefs, and the criterion: in the sample, or for rows of noise."""
-        gaps = self.held.gaps[None] if noise is None else self.held.leftover(noise)
-        scores = gaps @ self.freed.jacobian[:, -ORDER:]
-        gain = np.sum(scores @ self.freed.covariance[-ORDER:, -ORDER:] * scores, axis=1)
-        return np.column_stack([gain, np.sum(gaps**2, axis=1)])
 
 
 class Sieve:
@@ -57,17 +42,17 @@ class Sieve:
         centre = float(np.median(levels[sample.n_bidders == self.counts[-1]]))
         self.model = SieveModel(scale, centre, unit, shock, shares, same_shock, free_beliefs=True)
 
-    def fit_null(self, progress: Progress) -> Null:
+    def fit_null(self, progress: Progress) -> Restricted:
         """From two starts: a straight support, and one stretched towards high prices."""
         model = replace(self.model, free_beliefs=False)
         starts = np.tile(model.prior().centre, (len(_STRETCHES), 1))
         starts[:, 2] = model.scale.sign * np.array(_STRETCHES)
         tried = [self._fit(model, 1.0, start, progress) for start in starts]
         held = max(tried, key=lambda fit: fit.evidence)
-        point = np.pad(held.parameters, (0, ORDER))
-        return Null(held, Minimum(self.model.prior(), point, *self._gaps(self.model, point)))
+        beliefs = len(held.parameters) + np.arange(ORDER)
+        return Restricted.of(held, partial(self._gaps, self.model), self.model.prior(), beliefs)
 
-    def fit_beliefs(self, null: Null, progress: Progress) -> tuple[Minimum, Minimum]:
+    def fit_beliefs(self, null: Restricted, progress: Progress) -> tuple[Minimum, Minimum]:
         """The least smoothed fit, and the one that the marginal likelihood prefers."""
         rough = best = self._fit(self.model, 1.0, null.freed.parameters, progress)
         for roughness in _SMOOTHER:
@@ -99,7 +84,7 @@ class Sieve:
         rows = nudged(parameters)
         own = model.primitives(rows)
         parts = [
-            group.gaps(Law(model.scale.level(own.bids(power)), own.masses), shock)
+            group.gaps([Law(model.scale.level(own.bids(power)), own.masses)], shock)
             for group, power, shock in zip(
                 self.groups, self.powers, model.shocks(rows), strict=True
             )

@@ -9,6 +9,7 @@ With t3 = 0 this is equation 18, for pairs. Where auctions have three bids, the 
 add up to zero are used too: they describe the private part however large the shock is.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,7 @@ _FEWEST_TRIPLES = 30
 _RIDGE_AUCTIONS = 100  # weights lean towards equal ones by this over the number of auctions
 _LEAST_RIDGE = 0.03  # neighbouring frequencies are almost collinear at any sample size
 _CHUNK = 2_000
+_ALONE = np.ones((1, 2))
 
 
 @dataclass(frozen=True)
@@ -81,24 +83,28 @@ class Moments:
         leverage = np.sum(whitened**2, axis=0) / (1 + ridge)
         self._noise = (whitened / np.sqrt(1 - leverage)).T
         self._observed = self._observed + leverage / (1 - leverage) @ errors
+        self.leverage = float(np.average(leverage, weights=leverage))
 
     def __len__(self) -> int:
         return len(self._factor)
 
-    def gaps(self, private: Law, shock: Law) -> tuple[FloatArray, FloatArray]:
-        """The model's moments less the sample's, and their Jacobian."""
-        phi, phi_change = map(_with_negatives, private.characteristic(self._frequencies))
+    def gaps(
+        self, privates: Sequence[Law], shock: Law, shares: FloatArray = _ALONE
+    ) -> tuple[FloatArray, FloatArray]:
+        """The model's moments less the sample's, and their Jacobian.
+
+        A group that mixes private parts has a row of `shares` for each: that of the auctions with
+        pairs of bids, and with triples.
+        """
         chi, chi_change = map(_with_negatives, shock.characteristic(self._frequencies))
-        i, j, k, s = self._index
-        both = np.column_stack(
-            [
-                phi[i] * phi[j] * phi[k] * chi[s] - self._observed,
-                phi_change[i] * (phi[j] * phi[k] * chi[s])[:, None]
-                + phi_change[j] * (phi[i] * phi[k] * chi[s])[:, None]
-                + phi_change[k] * (phi[i] * phi[j] * chi[s])[:, None]
-                + chi_change[s] * (phi[i] * phi[j] * phi[k])[:, None],
-            ]
-        )
+        (i, j, k, s), product, change = self._index, np.zeros(1), np.zeros(1)
+        for private, share in zip(privates, shares[:, 1 * self._triple], strict=True):
+            phi, phi_change = map(_with_negatives, private.characteristic(self._frequencies))
+            product = product + share * phi[i] * phi[j] * phi[k]
+            for one, other, third in ((i, j, k), (j, k, i), (k, i, j)):
+                change = change + phi_change[one] * (share * phi[other] * phi[third])[:, None]
+        change = change * chi[s, None] + chi_change[s] * product[:, None]
+        both = np.column_stack([product * chi[s] - self._observed, change])
         whitened = self._whitened(self._real(both))
         return whitened[:, 0], whitened[:, 1:]
 

@@ -1,25 +1,31 @@
 """Split bids into a private part and a common shock, in the sample and in each draw.
 
 Both parts have flexible quantile functions, chosen to match the joint characteristic functions.
-Numbers of bidders with few auctions share these shapes with their neighbours, and keep a level
-of their own.
+Numbers of bidders with few auctions are pooled with their neighbours. They share the shapes of the
+shock and of private values, bid in their own equilibrium, and keep a level of their own.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
 from estimation.data.regression_error import group_means
+from estimation.data.scale import Scale
 from estimation.methods.first_price.shock import misfit
 from estimation.methods.first_price.shock.auctions import bundle_auctions
 from estimation.methods.first_price.shock.moments import Law, Moments
+from estimation.model.market import Market, averse
+from estimation.model.turnout import Turnout
 from estimation.notices import Notice
 from estimation.numerics.bootstrap import bootstrap_batches, generator
 from estimation.numerics.distance import Minimum, Prior, minimise, nudged
+from estimation.numerics.drawn import Drawn
 from estimation.numerics.shapes import (
     MASSES,
+    NODES,
     SHAPE_CENTRE,
     SHAPE_FLOOR,
     SHAPE_SPREAD,
@@ -30,14 +36,25 @@ from estimation.progress import Progress
 
 _POOL_AUCTIONS = 300  # about the fewest from which two shapes can be fitted
 _MOST_POOLS = 20
+_LEAST_COST = 1e-3  # of the bid; it keeps the logarithm of a trial fit defined
+
+Curve = tuple[FloatArray, FloatArray]
 
 # Parameters: the level, the log of the private spread, the shock's squared spread, two shapes.
 _SHAPE = len(SHAPE_CENTRE)
-_PRIOR = Prior.independent(
+_LOOSE = Prior.independent(
     np.concatenate([[0, 0, 1], SHAPE_CENTRE, SHAPE_CENTRE]),
     np.concatenate([[1e2, 1e1, 1e5], SHAPE_SPREAD, 2.5 * SHAPE_SPREAD]),
     np.concatenate([[-np.inf, -np.inf, 1e-4], SHAPE_FLOOR, SHAPE_FLOOR]),
 )
+# The slope of bids at the top is the margin there. So in equilibrium their upper tail coefficient
+# is 1 if values are bounded, and over a half if they have a variance.
+_TOP, _LEAST_TOP = 4, 0.5
+_PRIOR = _LOOSE.with_parameter(_TOP, centre=0.85, spread=0.15)
+# Linear draws hold the moments' weights fixed, which understates errors where auctions are few and
+# each has leverage. A jackknife would put 0.5 here, and markups' intervals then cover 87% in
+# `benchmarks.awkward`, which set this.
+_PER_LEVERAGE = 2.0
 
 
 @dataclass(frozen=True)
@@ -60,6 +77,54 @@ class Deconvolution:
     notices: list[Notice]
 
 
+@dataclass(frozen=True)
+class Pool:
+    """Rising numbers of bidders. `auctions` counts those of each with two bids, and with three."""
+
+    counts: IntArray
+    auctions: FloatArray
+    unit: float
+    scale: Scale
+    risk_aversion: float
+
+    def curves(self, parameters: FloatArray) -> tuple[list[Curve], FloatArray]:
+        """The private levels of each number of bidders with their slopes, and the shock's levels.
+
+        The parameters describe the bids of the fewest bidders. Those imply the values, and from
+        the values follow the bids of more.
+        """
+        level, log_spread, shock_square = parameters[:, :3].T[:, :, None]
+        private, slopes = flexible_quantiles(parameters[:, 3 : 3 + _SHAPE])
+        shocks = flexible_quantiles(parameters[:, 3 + _SHAPE :])[0]
+        spread, level = self.unit * np.exp(log_spread), self.unit * level
+        fewest = spread * private, spread * slopes
+        curves = [fewest, *(self._among(n, *fewest) for n in self.counts[1:])]
+        shocks = self.unit * np.sqrt(shock_square) * shocks
+        return [(level + private, slopes) for private, slopes in curves], shocks
+
+    def _among(self, n: int, private: FloatArray, slopes: FloatArray) -> Curve:
+        """The equilibrium of n bidders with the same values. Its levels average zero."""
+        scale, tolerance = self.scale, 1 - self.risk_aversion
+        spacing = tolerance / (1 - NODES)  # times a slope per logit, over n - 1, is the margin
+        bids = scale.price(private)
+        margins = slopes * (np.abs(bids) if scale.multiplicative else 1) * spacing
+        values = bids + margins / (self.counts[0] - 1)
+        if scale.multiplicative and scale.sign < 0:
+            values = np.minimum(values, _LEAST_COST * bids)
+        market = Market(
+            Turnout.of(n),
+            1.0,
+            Drawn(values),
+            lowest_bid=Drawn(values[:, :1] - margins[:, :1] / (n - 1)),
+            ranks=Drawn(NODES[None]),
+            aggression=averse(self.risk_aversion),
+        )
+        levels = scale.level(market.bids.rows)
+        slopes = (values - market.bids.rows) * (n - 1) / spacing
+        slopes /= np.abs(market.bids.rows) if scale.multiplicative else 1
+        return levels - (levels @ MASSES)[:, None], np.maximum(slopes, 1e-9 * self.unit)
+
+
 def deconvolve(lots: Homogenised, options: BidderOptions, progress: Progress) -> Deconvolution:
     """Bidders who do not know their number bid alike whatever it is; their parts have number 0."""
     sample, bundles = lots.sample, bundle_auctions(lots.sample)
@@ -79,12 +144,15 @@ def deconvolve(lots: Homogenised, options: BidderOptions, progress: Progress) ->
 
     pool_of = _pools(auctions)
     pools = range(pool_of[-1] + 1)
-    groups, members, fits = [], [], []
+    seen = np.column_stack([auctions, np.bincount(count_of, sample.sizes > 2)])
+    groups, members, fields, fits, aversion = [], [], [], [], options.risk_aversion
     for pool in pools:
         moments, used = bundles.moments(levels, pool_of[count_of] == pool)
         groups.append(moments)
         members.append(used)
-        fits.append(_fit(moments, progress.within(0, 0.6), pool / len(pools)))
+        own = pool_of == pool
+        fields.append(Pool(counts[own], seen[own], moments.spread, lots.scale, aversion))
+        fits.append(_fit(moments, fields[-1], progress.within(0, 0.6), pool / len(pools)))
     shares = list(np.bincount(pool_of, auctions) / sample.auctions)
     within_pool = auctions / np.bincount(pool_of, auctions)[pool_of]
     gaps = [fit.gaps for fit in fits]
@@ -96,7 +164,7 @@ def deconvolve(lots: Homogenised, options: BidderOptions, progress: Progress) ->
             for p in pools
         ]
         leftovers = [fit.leftover(noise) for fit, noise in zip(fits, noises, strict=True)]
-        steps = [fit.steps(noise) for fit, noise in zip(fits, noises, strict=True)]
+        steps = [(1 + _PER_LEVERAGE * groups[p].leverage) * fits[p].steps(noises[p]) for p in pools]
         distances = misfit.distances(groups, shares, gaps, leftovers)
         return np.hstack([distances, moves + regression_error(weights), *steps])
 
@@ -117,31 +185,31 @@ def deconvolve(lots: Homogenised, options: BidderOptions, progress: Progress) ->
         steps[pool][1:] += fits[pool].prior_errors(len(draws.values), generator(options, 1, pool))
 
     parts = []
-    for j, pool in enumerate(pool_of):
+    for pool in pools:
         parameters = np.maximum(fits[pool].parameters + steps[pool], _PRIOR.floor)
-        private, slopes, shocks = _curves(parameters, groups[pool].spread)
-        private += (centres[j] + moves[:, j])[:, None]
-        parts.append(Parts(int(counts[j]), auctions[j] / sample.auctions, private, slopes, shocks))
+        curves, shocks = fields[pool].curves(parameters)
+        for j, (private, slopes) in zip(np.flatnonzero(pool_of == pool), curves, strict=True):
+            private, share = private + (centres[j] + moves[:, [j]]), auctions[j] / sample.auctions
+            parts.append(Parts(int(counts[j]), share, private, slopes, shocks))
     notices = [notice for fit in fits for notice in fit.notices]
     return Deconvolution(parts, distances, notices + _pooled(counts, pool_of) + draws.notices)
 
 
-def _curves(parameters: FloatArray, unit: float) -> tuple[FloatArray, FloatArray, FloatArray]:
-    level, log_spread, shock_square = parameters[:, :3].T[:, :, None]
-    private, slopes = flexible_quantiles(parameters[:, 3 : 3 + _SHAPE])
-    shocks = flexible_quantiles(parameters[:, 3 + _SHAPE :])[0]
-    spread = unit * np.exp(log_spread)
-    return unit * level + spread * private, spread * slopes, unit * np.sqrt(shock_square) * shocks
+def _fit(moments: Moments, pool: Pool, progress: Progress, done: float) -> Minimum:
+    shares = pool.auctions / np.maximum(pool.auctions.sum(axis=0), 1)
 
-
-def _fit(moments: Moments, progress: Progress, done: float) -> Minimum:
     def gaps(parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
-        private, _, shocks = _curves(nudged(parameters), moments.spread)
-        return moments.gaps(Law(private, MASSES), Law(shocks, MASSES))
+        curves, shocks = pool.curves(nudged(parameters))
+        privates = [Law(private, MASSES) for private, _ in curves]
+        return moments.gaps(privates, Law(shocks, MASSES), shares)
 
     start = _PRIOR.centre.copy()
     start[2] = max((moments.total_spread / moments.spread) ** 2 - 1, 0.05)
-    return minimise(gaps, _PRIOR, start, lambda: progress(done, "separating the common shock"))
+    tick = partial(progress, done, "separating the common shock")
+    fit = minimise(gaps, _PRIOR, start, tick)
+    if fit.parameters[_TOP] < _LEAST_TOP:  # real bids can trail off as no equilibrium's do
+        return minimise(gaps, _LOOSE, fit.parameters, tick)
+    return fit
 
 
 def _winsorised(levels: FloatArray, group: IntArray) -> FloatArray:
@@ -166,7 +234,7 @@ def _pooled(counts: IntArray, pool_of: IntArray) -> list[Notice]:
     pools = [counts[pool_of == pool] for pool in np.flatnonzero(np.bincount(pool_of) > 1)]
     spans = ", ".join(f"{pool[0]} to {pool[-1]}" for pool in pools)
     message = (
-        f"Auctions with {spans} bidders are too few to fit apart, so within each span bids are "
+        f"Auctions with {spans} bidders are too few to fit apart, so within each span values are "
         "taken to differ only in level."
     )
     return [Notice(code="pooled_n_bidders", message=message)] if pools else []

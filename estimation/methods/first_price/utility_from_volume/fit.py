@@ -1,17 +1,18 @@
 """Choose values, beliefs and utility so that the bids they imply match each cell's quantiles."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from estimation.arrays import FloatArray
+from estimation.arrays import FloatArray, IntArray
 from estimation.errors import InputError
 from estimation.model.environment import Environment
 from estimation.model.market import Market
 from estimation.model.turnout import Turnout
 from estimation.notices import Notice
-from estimation.numerics.bootstrap import bootstrap_batches
-from estimation.numerics.distance import NUDGE, Minimum, minimise, nudged
+from estimation.numerics.bootstrap import bootstrap_batches, generator
+from estimation.numerics.distance import NUDGE, Minimum, Prior, Restricted, minimise, nudged
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
 from estimation.numerics.ranks import MIDDLE_RANKS, RANKS
@@ -20,7 +21,7 @@ from estimation.options import Options
 from estimation.progress import Progress
 
 from .cells import MATCHED, WIDTHS, Cells, QuantileNoise
-from .model import PRIOR, VolumeModel
+from .model import PRIOR, RESTRICTIONS, VolumeModel
 
 _TO_MATCHED = at_ranks(np.eye(len(LOGITS)), MATCHED)
 
@@ -30,12 +31,14 @@ class VolumeFit:
     """`parameters` and `distances` have the estimate in the first row, then the draws.
 
     A row of `distances` is the criterion and the mean squared gap between CDFs; for a draw, what
-    they would be if the model were true. `payoffs` are the winner's, by cell and matched rank.
+    they would be if the model were true. `gains` are likewise the fall in the criterion from
+    lifting each of `RESTRICTIONS`. `payoffs` are the winner's, by cell and matched rank.
     """
 
     model: VolumeModel
     parameters: FloatArray
     distances: FloatArray
+    gains: FloatArray
     payoffs: FloatArray
     notices: list[Notice]
 
@@ -50,10 +53,14 @@ def fit_volume_model(cells: Cells, options: Options, progress: Progress) -> Volu
 
     # Weights need each cell's density of bids: first from the average cell, then from the fit.
     slopes = np.tile(np.maximum(np.gradient(average, MATCHED), unit / 2), (len(cells.sizes), 1))
-    rough = _fit(cells, model, slopes, PRIOR.centre, progress.within(0, 0.4))
+    rough = _fit(cells, model, slopes, PRIOR.centre, progress.within(0, 0.3))
     fitted = _quantiles(cells, model, rough.parameters[None])[0]
     slopes = np.maximum(np.gradient(fitted, MATCHED, axis=1), unit / 1000)
-    fit = _fit(cells, model, slopes, rough.parameters, progress.within(0.4, 0.7))
+    fit = _fit(cells, model, slopes, rough.parameters, progress.within(0.3, 0.5))
+    restricted = [
+        _restricted(cells, model, slopes, fit.parameters, fixed, progress.within(0.5, 0.7))
+        for fixed in RESTRICTIONS.values()
+    ]
     noise = QuantileNoise(cells, slopes)
 
     def distances(gaps: FloatArray) -> FloatArray:
@@ -63,18 +70,23 @@ def fit_volume_model(cells: Cells, options: Options, progress: Progress) -> Volu
 
     def redraw(weights: FloatArray) -> FloatArray:
         change = cells.whitened(noise(weights))
-        return np.hstack([distances(fit.leftover(change)), fit.parameters + fit.steps(change)])
+        gains = [each.statistics(change)[:, :1] for each in restricted]
+        moved = fit.parameters + fit.steps(change)
+        return np.hstack([distances(fit.leftover(change)), *gains, moved])
 
     strata = cells.of_bid[cells.lots.sample.starts]
-    width = 2 + len(fit.parameters)
+    width = 4 + len(fit.parameters)
     draws = bootstrap_batches(
         redraw, width, strata, options, progress.within(0.7, 1), clusters=cells.lots.sample.clusters
     )
-    rows = np.vstack([np.append(distances(fit.gaps[None]), fit.parameters), draws.values])
+    gains = [each.statistics()[0, 0] for each in restricted]
+    rows = np.vstack([[*distances(fit.gaps[None])[0], *gains, *fit.parameters], draws.values])
+    rows[1:, 4:] += fit.prior_errors(len(draws.values), generator(options, 1))
     best = fit.parameters[None]
     margins = model.values(best) @ _TO_MATCHED - _quantiles(cells, model, best)[0]
     payoffs = cells.volumes[:, None] * np.maximum(margins, 1e-9 * unit)
-    return VolumeFit(model, rows[:, 2:], rows[:, :2], payoffs, fit.notices + draws.notices)
+    notices = fit.notices + draws.notices
+    return VolumeFit(model, rows[:, 4:], rows[:, :2], rows[:, 2:4], payoffs, notices)
 
 
 def fitted_environment(cells: Cells, fit: VolumeFit) -> Environment:
@@ -99,12 +111,36 @@ def _quantiles(cells: Cells, model: VolumeModel, parameters: FloatArray) -> Floa
     return model.bids(parameters, cells.n_bidders, cells.volumes) @ _TO_MATCHED
 
 
+def _gaps(
+    cells: Cells, model: VolumeModel, slopes: FloatArray, parameters: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    implied = _quantiles(cells, model, nudged(parameters))
+    rows = cells.whitened((implied - cells.quantiles) / slopes)
+    return rows[0], (rows[1:] - rows[0]).T / NUDGE
+
+
 def _fit(
     cells: Cells, model: VolumeModel, slopes: FloatArray, start: FloatArray, progress: Progress
 ) -> Minimum:
-    def gaps(parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
-        implied = _quantiles(cells, model, nudged(parameters))
-        rows = cells.whitened((implied - cells.quantiles) / slopes)
-        return rows[0], (rows[1:] - rows[0]).T / NUDGE
-
+    gaps = partial(_gaps, cells, model, slopes)
     return minimise(gaps, PRIOR, start, lambda: progress(0, "fitting the utility function"))
+
+
+def _restricted(
+    cells: Cells,
+    model: VolumeModel,
+    slopes: FloatArray,
+    start: FloatArray,
+    fixed: IntArray,
+    progress: Progress,
+) -> Restricted:
+    full, free = partial(_gaps, cells, model, slopes), np.delete(np.eye(len(start)), fixed, axis=0)
+
+    def gaps(parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
+        found, jacobian = full(parameters @ free)
+        return found, jacobian @ free.T
+
+    root, floor = free @ PRIOR.precision_root @ free.T, np.delete(PRIOR.floor, fixed)
+    prior = Prior(free @ PRIOR.centre, root, floor)
+    held = minimise(gaps, prior, free @ start, lambda: progress(0, "testing its shape"))
+    return Restricted.of(held, full, PRIOR, fixed)

@@ -41,6 +41,11 @@ def _prior() -> Prior:
 
 
 PRIOR = _prior()
+# The parameters that are zero if this kind of risk aversion is constant.
+RESTRICTIONS = {
+    "relative": _UTILITY.start + np.array([1, 2, 3, 4]),
+    "absolute": _UTILITY.start + np.array([0, 2, 3, 4]),
+}
 
 
 @dataclass(frozen=True)
@@ -111,13 +116,15 @@ class VolumeModel:
     ) -> tuple[FloatArray, FloatArray]:
         """lambda(y) / y, and the elasticity of lambda.
 
-        The log of the first is a constant, two terms that grow without limit as under constant
-        absolute risk aversion, and two that level off.
+        The log of the first is a constant, which is all under constant relative risk aversion; the
+        term that is all under constant absolute risk aversion; and three that grow more slowly.
         """
         constant, linear, slow, first, second = parameters[:, _UTILITY].T[:, :, None]
         y = payoffs / self.stake
         w = y / (1 + y)
-        log_aggression = constant + linear * y / 4 + slow * np.log1p(y) + (first + second * w) * w
-        growth = linear * y / 4 + slow * w + (first + 2 * second * w) * w * (1 - w)
+        rate = np.minimum(linear / 2 * y, 100) + 1e-300  # neither overflows nor is zero
+        absolute = np.expm1(rate) / rate
+        log_aggression = constant + np.log(absolute) + slow * np.log1p(y) + (first + second * w) * w
+        growth = rate + 1 / absolute - 1 + slow * w + (first + 2 * second * w) * w * (1 - w)
         held = np.clip(log_aggression, *_LOG_AGGRESSION_LIMITS)
         return np.exp(held), 1 + growth * (held == log_aggression)

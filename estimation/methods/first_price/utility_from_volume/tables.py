@@ -9,7 +9,7 @@ from estimation.findings.beliefs import distribution_findings
 from estimation.findings.plots import curve, plot
 from estimation.notices import Notice
 from estimation.numerics.drawn import Drawn
-from estimation.numerics.intervals import out_of_sample, p_value, pointwise
+from estimation.numerics.intervals import p_value, pointwise
 from estimation.numerics.ranks import RANKS
 from estimation.numerics.shapes import at_ranks
 from estimation.prose import amount, percent, with_interval
@@ -17,9 +17,10 @@ from estimation.result import Estimate, Findings, HypothesisTest
 
 from .cells import MATCHED, Cells
 from .fit import VolumeFit
+from .model import RESTRICTIONS
 
 _SHOWN = np.arange(1, 50) / 50
-_COMPARED = np.array([0.2, 0.6, 0.95])
+_COMPARED = np.array([0.2, 0.95])
 _TOLERATED_MISFIT = 0.02  # a judgement; it only warns
 
 
@@ -66,17 +67,17 @@ def utility_findings(cells: Cells, fit: VolumeFit, confidence: float) -> Finding
 
 
 def shape_findings(cells: Cells, fit: VolumeFit, confidence: float) -> Findings:
-    """Tests of the two usual utility functions, which compare small, middle and large payoffs."""
+    """Tests of the two usual utility functions. Departures compare small and large payoffs."""
     payoffs = _payoff_quantiles(cells, fit, _COMPARED)
     aversion = fit.model.relative_risk_aversion(fit.parameters, payoffs)
     unexplained = aversion[:, :-1] - aversion[:, -1:] * payoffs[:-1] / payoffs[-1]
-    contrasts = {
-        "relative": np.diff(fit.model.log_aggression(fit.parameters, payoffs)),
-        "absolute": unexplained,
-    }
     tests = {
-        kind: _wald(rows, f"Bidders' {kind} risk aversion is the same at every payoff.")
-        for kind, rows in contrasts.items()
+        kind: HypothesisTest(
+            null=f"Bidders' {kind} risk aversion is the same at every payoff.",
+            statistic=gains[0],
+            p_value=p_value(gains[0], gains[1:]),
+        )
+        for kind, gains in zip(RESTRICTIONS, fit.gains.T, strict=True)
     }
     verdicts = [
         f"{'reject' if test.p_value <= 1 - confidence else 'do not reject'} constant {kind} risk "
@@ -150,12 +151,3 @@ def fit_findings(fit: VolumeFit, confidence: float) -> Findings:
 def _payoff_quantiles(cells: Cells, fit: VolumeFit, shares: FloatArray) -> FloatArray:
     weights = np.outer(cells.sizes, np.gradient(MATCHED)).ravel()
     return np.quantile(fit.payoffs.ravel(), shares, weights=weights, method="inverted_cdf")
-
-
-def _wald(contrasts: FloatArray, null: str) -> HypothesisTest:
-    if len(contrasts) == 1:
-        return HypothesisTest(null=null)
-    rows = np.vstack([contrasts[0], contrasts[1:] - contrasts[1:].mean(axis=0)])
-    squares = np.sum(rows @ np.linalg.pinv(np.cov(rows[1:].T)) * rows, axis=1)
-    chance = p_value(squares[0], out_of_sample(np.sqrt(squares[1:])) ** 2)
-    return HypothesisTest(null=null, statistic=squares[0], p_value=chance)
