@@ -361,3 +361,18 @@ def test_caltrans_runs_over_http(client, real_data, instrument):
     assert "correlated_bids" in codes(result)
     curves = result.tables["bid_functions"]
     assert (curves["value"] <= curves["bid"]).all()
+
+
+def test_the_top_bid_of_each_number_is_that_of_the_highest_value(large):
+    n = np.array([2, 3, 4])
+    tops = run(large).tables["classes"]["top_bid"]
+    np.testing.assert_allclose(tops, 1 - (1 - 0.3**n) / n, atol=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [SPECTRAL, FREE])
+def test_pooled_classes_do_not_understate_the_screening(options):
+    bids = simulate(3000, range(2, 9), reserve=0.5)
+    result = run(bids, levels=[2, 4, 6], **options)
+    assert "pooled_classes" in codes(result)
+    assert result.estimates["screening_probability"].value == pytest.approx(0.5, abs=0.06)

@@ -137,11 +137,17 @@ def correlation_findings(recovery: Recovery, lots: Homogenised) -> Findings:
 def class_warnings(recovery: Recovery) -> Findings:
     measures, mixture, found = recovery.cells.measures, recovery.mixture, recovery.quantities
     levels, thick, findings = measures.levels, recovery.thick, Findings()
-    if (np.diff(levels) > 1).any() or measures.count.max() > levels[-1]:
+    if measures.pooled:
+        borrowed = (
+            " A pooled class has no one number of bidders, so all but `misclassification` comes "
+            "from binomial participation."
+        )
         findings += _caution(
             "pooled_classes",
             f"Counts were pooled as {', '.join(measures.labels)}. Each class has one bid function, "
-            "for the `mean_bidders` of the `classes` table. Set `levels` to pool otherwise.",
+            "for the `mean_bidders` of the `classes` table. Set `levels` to pool otherwise."
+            + borrowed
+            * (measures.model.counted and not measures.model.binomial),
         )
     if not thick.all():
         findings += _caution(

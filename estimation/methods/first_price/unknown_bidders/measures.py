@@ -38,6 +38,11 @@ class Measures:
         return class_labels(self.levels, self.count)
 
     @property
+    def pooled(self) -> bool:
+        """Whether some class must hold several numbers of bidders."""
+        return bool((np.diff(self.levels) > 1).any() or self.count.max() > self.levels[-1])
+
+    @property
     def table(self) -> FloatArray:
         """Auctions by class of proxy and bin of instrument."""
         return cross_table(self.proxy, self.instrument, len(self.levels))

@@ -1,6 +1,6 @@
 """Both steps of the estimator, in the sample and in each bootstrap draw."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -47,6 +47,7 @@ class Quantities:
     misclassification: FloatArray
     misfit: FloatArray
     median_bids: FloatArray
+    top_bids: FloatArray
     values: FloatArray
     curves: FloatArray  # bids and values by rank
     bidders: FloatArray
@@ -115,6 +116,9 @@ def recover(
             "the classes apart. Use the likelihood estimator, fewer `levels` or a stronger "
             "`instrument`.",
         )
+    counting = _counting(cells, table, options, progress.within(0.1, 0.1))
+    if counting:
+        mixture = _with_matrix(counting.mixture(table), mixture)
     thick = mixture.shares[0] * table.sum() >= _FEWEST_IN_CLASS
     masses = cut_negative(cells, mixture.bids[0])[0]
     smoothers = [
@@ -141,6 +145,7 @@ def recover(
             misclassification=found.misclassification[row],
             misfit=found.misfit[row],
             median_bids=np.array([np.median(function.bids) for function in redrawn]),
+            top_bids=np.array([function.top for function in redrawn]),
             values=np.array([new.value_at(old.bids) for new, old in pairs]),
             curves=np.array([[function.bids, function.values] for function in redrawn]),
             bidders=n,
@@ -171,7 +176,8 @@ def recover(
                 for row in drawn
             ]
         )
-        return as_rows(likelihood.refit(tables) if likelihood else decompose(cells, tables))
+        found = likelihood.refit(tables) if likelihood else decompose(cells, tables)
+        return as_rows(_with_matrix(counting.refit(tables), found) if counting else found)
 
     def in_parts(drawn: FloatArray) -> FloatArray:
         size = max(1, _TABLE_ENTRIES // table.size)
@@ -183,8 +189,9 @@ def recover(
         in_parts, width, strata, options, progress.within(0.1, 0.9), clusters=sample.clusters
     )
     extremes = np.tile(_flatten(point), (2, 1))
-    if likelihood and model.binomial:
-        extremes = as_rows(likelihood.extremes(table, options.confidence, progress.within(0.9, 1)))
+    if binomial := likelihood if model.binomial else counting:
+        ends = binomial.extremes(table, options.confidence, progress.within(0.9, 1))
+        extremes = as_rows(_with_matrix(ends, mixture) if counting else ends)
     quantities = _unflatten(point, np.vstack([_flatten(point), extremes, draws.values]))
     naive, naive_weights = _naive(cells, table)
     return Recovery(
@@ -209,6 +216,32 @@ def fit_classes(
         return None, decompose(cells, table[None])
     likelihood = maximise(LatentClasses(cells), table, options.starts or _STARTS, progress)
     return likelihood, likelihood.mixture(table)
+
+
+def _counting(
+    cells: Cells, table: FloatArray, options: UnknownBiddersOptions, progress: Progress
+) -> Likelihood | None:
+    """The binomial fit, where an estimator without it meets pooled classes.
+
+    Such a class has no one number of bidders, and giving it one would understate the screening.
+    The estimator that was asked for then gives only the misclassification matrix.
+    """
+    measures, model = cells.measures, cells.measures.model
+    if model.binomial or not (model.counted and measures.pooled):
+        return None
+    ordering = model.ordering if model.separate_proxy else "triangular"
+    model = replace(model, binomial=True, spectral=False, ordering=ordering)
+    cells = replace(cells, measures=replace(measures, model=model))
+    return fit_classes(cells, table, options, progress)[0]
+
+
+def _with_matrix(binomial: Mixture, own: Mixture) -> Mixture:
+    return replace(
+        binomial,
+        misclassification=np.broadcast_to(own.misclassification, binomial.misclassification.shape),
+        cut_probability=own.cut_probability,
+        converged=own.converged & np.ones_like(binomial.converged),
+    )
 
 
 def _naive(cells: Cells, table: FloatArray) -> tuple[list[BidFunction | None], FloatArray]:

@@ -73,7 +73,7 @@ def class_findings(recovery: Recovery, sign: int, confidence: float) -> Findings
         ci_low=low.T.ravel(), ci_high=high.T.ravel()
     )
     markups = np.where(recovery.thick, found.class_markups, np.nan)
-    naive = _naive_markups(recovery, sign)
+    naive, tops = _naive_markups(recovery, sign), sign * found.top_bids
     classes = pl.DataFrame(
         {
             "n_bidders": measures.levels,
@@ -81,6 +81,7 @@ def class_findings(recovery: Recovery, sign: int, confidence: float) -> Findings
             "mean_bidders": recovery.mixture.bidders[0],
             **_with_limits("share", found.shares, confidence),
             **_with_limits("median_markup", markups, confidence),
+            **_with_limits("top_bid", np.where(recovery.thick, tops, np.nan), confidence),
             "naive_median_markup": [weighted_median(naive, row) for row in np.eye(len(naive))],
         }
     )

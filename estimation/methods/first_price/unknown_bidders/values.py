@@ -20,6 +20,9 @@ from estimation.policy.markup import markup
 
 _FEWEST_POINTS, _MOST_POINTS = 20, 10_000
 _REACH = 50
+# The top of the support is where the quantile function's tangent at this percentile meets rank 1.
+# Higher ones are blurred by the bids of neighbouring classes.
+_TOP_FROM = 89
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class BidFunction:
     density: FloatArray
     values: FloatArray
     rearranged: float
+    top: float
 
     def value_at(self, bids: FloatArray) -> FloatArray:
         return bids + np.interp(bids, self.bids, self.values - self.bids)
@@ -86,7 +90,8 @@ def invert(curve: Quantiles, n: float, screening: float, *, winning: bool) -> Bi
     if winning:
         density *= (below * (1 - unseen)) ** (1 / n - 1) * (1 - unseen) / (n * (1 - screening))
     moved = np.abs(values - raw) / (raw - bids)
-    return BidFunction(bids, density, values, float(moved[4:-4].mean()))
+    top = bids[_TOP_FROM] + (1 - PERCENTILES[_TOP_FROM]) * slope[_TOP_FROM]
+    return BidFunction(bids, density, values, float(moved[4:-4].mean()), float(top))
 
 
 def weighted_median(markups: FloatArray, weights: FloatArray) -> float:
