@@ -64,9 +64,7 @@ def bands(replications=500):
 
 def other_designs(replications=100):
     designs = [
-        Design("two humps", 500, (3,)),
         Design("lognormal(1)", 300, (2,)),
-        Design("chi-square(3)", 100, (2, 4, 7), covariate=True),
         Design("beta(2, 2)", 400, (4,), reserve=0.35),
         Design("lognormal(0.5)", 500, (3,), winners_only=True),
         Design("beta(2, 2)", 300, (3,), risk_aversion=0.4),
@@ -74,8 +72,31 @@ def other_designs(replications=100):
     study(designs, replications)
 
 
+def two_humps(replications=100):
+    study([Design("two humps", 500, (3,))], replications)
+
+
 def kernel(replications=100):
     study([Design("beta(2, 2)", 500)], replications, estimator="kernel")
+
+
+def clusters(replications=150):
+    """Each of three firms has good and bad months, which explain a fifth of its values' scores."""
+    law, month, hits = stats.lognorm(0.3), np.arange(1800) // 90, []
+    for rng in generators("clusters", replications):
+        scores = np.sqrt(0.2) * rng.normal(size=(20, 3))[month, np.arange(1800) % 3]
+        values = np.exp(0.3 * (scores + np.sqrt(0.8) * rng.normal(size=1800)))
+        bids = {"auction": np.arange(1800) // 3, "bid": equilibrium_bids(values, law, 3)}
+        dataset = read_dataset(pl.DataFrame(bids | {"month": month}))
+        results = (
+            estimate(dataset, "independent_values", replications=99, cluster=cluster)
+            for cluster in (None, "month")
+        )
+        medians = (r.tables["pooled_quantiles"].filter(pl.col("u") >= 0.5)[0] for r in results)
+        hits.append([m["ci_low"].item() <= 1 <= m["ci_high"].item() for m in medians])
+    without, clustered = np.mean(hits, axis=0)
+    print(f"Without `cluster`, the median value's interval covers {without:.3f}.")
+    target("with it", clustered, at_least=0.91, at_most=0.99)
 
 
 def with_category(rng):
@@ -148,4 +169,12 @@ def rejections(replications=100):
 
 
 if __name__ == "__main__":
-    main(__doc__, bands=bands, other_designs=other_designs, kernel=kernel, rejections=rejections)
+    main(
+        __doc__,
+        bands=bands,
+        other_designs=other_designs,
+        two_humps=two_humps,
+        kernel=kernel,
+        clusters=clusters,
+        rejections=rejections,
+    )

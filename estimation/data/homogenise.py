@@ -72,6 +72,10 @@ class Homogenised:
         squares = sum_of_squares(self.scores, self.sample.clusters)
         return np.asarray(self.inverse_gram.T @ squares @ self.inverse_gram)
 
+    @cached_property
+    def _by_term(self) -> sparse.csc_array:
+        return self.scores.T
+
     def slopes(self, weights: FloatArray | None = None) -> FloatArray:
         """The coefficients under bootstrap weights on auctions, one vector or a row per draw.
 
@@ -80,7 +84,7 @@ class Homogenised:
         """
         if weights is None or not self.coefficients.size:
             return self.coefficients
-        step: FloatArray = (self.scores.T @ (weights - 1).T).T @ self.inverse_gram
+        step: FloatArray = (self._by_term @ (weights - 1).T).T @ self.inverse_gram
         return self.coefficients + step
 
     def index(self, weights: FloatArray | None = None) -> FloatArray:

@@ -51,7 +51,11 @@ def reserve_findings(search: Search, sign: int, confidence: float) -> Findings:
         estimates=dict(zip(RESERVE_ESTIMATES, (reserve, gain, gain), strict=True)),
         tests={"no_gain_from_reserve": test},
         tables={"revenue": revenue_table(search, sign, confidence).sort("reserve")},
-        warnings=edge_notices(search, sign) + tail_notices(search, sign),
+        warnings=[
+            *edge_notices(search, sign),
+            *tail_notices(search, sign),
+            *_rival_peak(search, reserve, sign),
+        ],
         plots=[reserve_plot(revenue_title(sign), "revenue", sign, curve("revenue"))],
     )
 
@@ -98,3 +102,24 @@ def tail_notices(search: Search, sign: int) -> list[Notice]:
         "surplus cap them, and are lower bounds."
     )
     return [Notice(code="heavy_tail", message=message)] if search.heavy_tail else []
+
+
+def _rival_peak(search: Search, reserve: Estimate, sign: int) -> list[Notice]:
+    """A warning if the interval holds a second peak, beyond a trough that is more than noise."""
+    if reserve.ci_low is None or reserve.ci_high is None:
+        return []
+    payoff, prices = search.outcomes.payoff, sign * search.reserves
+    heights, best = payoff.estimate, search.best
+    for away in (np.arange(best, -1, -1), np.arange(best, search.searched)):
+        rise = heights[away] - np.minimum.accumulate(heights[away])
+        rival = away[np.argmax(rise)]
+        trough = away[np.argmin(heights[away[: np.argmax(rise) + 1]])]
+        noise = Drawn(payoff.rows[:, rival] - payoff.rows[:, trough]).se
+        if rise.max() > noise and reserve.ci_low <= prices[rival] <= reserve.ci_high:
+            message = (
+                f"The payoff has a second peak, at a {terms(sign).reserve} of "
+                f"{amount(prices[rival])}, and the data cannot tell which is higher. The looser "
+                "of the two turns fewer bidders away for about the same payoff."
+            )
+            return [Notice(code="two_peaks", message=message)]
+    return []

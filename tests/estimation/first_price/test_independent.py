@@ -4,8 +4,9 @@ import pytest
 from polars.testing import assert_frame_equal
 from scipy import stats
 
+from benchmarks.independent_designs import LAWS
 from estimation import InputError, estimate, read_dataset
-from estimation.simulation import first_price_auctions
+from estimation.simulation import equilibrium_bids, first_price_auctions
 from tests.invariance import assert_accounts_for_every_bid, assert_ignores_order_and_ids
 
 
@@ -279,3 +280,33 @@ def test_what_cannot_be_estimated_is_refused(change, options, code):
     with pytest.raises(InputError) as caught:
         run(change(first_price_auctions(50, 3, rng=17)), **options)
     assert caught.value.code == code
+
+
+@pytest.mark.slow
+def test_winning_bids_among_hundreds_of_bidders_price_a_field_of_two():
+    rng, costs = np.random.default_rng(0), stats.lognorm(0.1, scale=900)
+    n = np.concatenate([rng.integers(2, 6, 300), rng.integers(20, 900, 100)])
+    lowest = costs.ppf(rng.beta(1, n))
+    bids = [equilibrium_bids(lowest[[j]], costs, n[j], side="procurement") for j in range(len(n))]
+    table = pl.DataFrame({"bid": np.concatenate(bids), "n_bidders": n})
+    result = run(table, {"side": "procurement", "observed": "winning_bid"})
+    outlay = result.tables["competition"].filter(n_bidders=2)["revenue"].item()
+    assert outlay == pytest.approx(table.filter(n_bidders=2)["bid"].mean(), rel=0.02)
+    assert "pooled_n_bidders" in codes(result)
+
+
+def test_the_kernels_intervals_allow_for_its_bias():
+    bids = first_price_auctions(500, 5, values="beta", rng=0)
+    curve = pooled(run(bids, estimator="kernel", replications=100))[4:95]
+    truth = stats.beta(2, 2).ppf(curve["u"].to_numpy())
+    assert pl.Series(truth).is_between(curve["band_low"], curve["band_high"]).all()
+    assert (curve["band_high"] - curve["band_low"]).median() < 0.1
+
+
+def test_two_peaks_of_like_height_are_both_named():
+    """For a seller value of 0.5, a price under either hump earns about the same."""
+    tied, single = (
+        run(first_price_auctions(500, 3, values=law, rng=0), seller_value=0.5, replications=60)
+        for law in (LAWS["two humps"], "uniform")
+    )
+    assert "two_peaks" in codes(tied) - codes(single)

@@ -18,7 +18,7 @@ from estimation.progress import Progress
 from .curves import Curves
 from .groups import Group
 from .resampling import Errors
-from .shape import Shapes, fit_shapes, series
+from .shape import Shapes, fit_shapes, series, shrinkage
 from .spacings import CurveFit, Spacings
 
 _HEIGHT_BANDWIDTH = 1.5  # in logits of the rank; see `benchmarks.independent_accuracy`
@@ -101,8 +101,11 @@ def _bias_scale(shapes: Shapes, groups: Sequence[Group]) -> float:
         return _MOST_BIAS
     scarcity = np.clip((sum(group.size for group in groups) / 10_000) ** -0.2, 1, 1.7)
     tails = (0.6 - 0.45 * shapes.abrupt) * scarcity
-    features = max(np.ptp(series(shapes.whole, shapes.common)) - 0.5, 0)
-    return float(min(tails + features, _MOST_BIAS))
+    return min(float(tails) + _features(shapes), _MOST_BIAS)
+
+
+def _features(shapes: Shapes) -> float:
+    return max(float(np.ptp(series(shapes.whole, shapes.common))) - 0.5, 0)
 
 
 def _coefficient_errors(
@@ -117,6 +120,9 @@ def _coefficient_errors(
         for errors, part, own in zip(level_errors, shapes.parts, shapes.own, strict=True)
     ]
     common = step(shapes.common, shapes.whole, np.hstack(relative))
+    # Smoothing always flattens a sharp feature, by about as much as it would flatten the estimate.
+    turns = (-1.0) ** np.arange(len(common))[:, None]
+    common = common + turns * min(_features(shapes), 1) * shrinkage(shapes.common)
     if len(relative) == 1:
         return [common]
     return [

@@ -11,7 +11,7 @@ from estimation.arrays import FloatArray
 from estimation.diagnostics.rivals import response_findings
 from estimation.notices import Notice
 from estimation.numerics.interpolation import interpolator, midpoints
-from estimation.numerics.intervals import p_value, standard_error
+from estimation.numerics.intervals import out_of_sample, p_value, standard_error
 from estimation.prose import percent
 from estimation.result import Estimate, Findings, HypothesisTest
 
@@ -71,7 +71,7 @@ def agreement_findings(inversion: Inversion, confidence: float) -> Findings:
     se = standard_error(gaps[1:])
     largest = np.abs(np.vstack([gaps[:1], gaps[1:] - gaps[0]]) / np.where(se == 0, np.inf, se))
     statistic = float(largest[0].max())
-    chance = p_value(statistic, largest[1:].max(axis=(1, 2)))
+    chance = p_value(statistic, out_of_sample(largest[1:].max(axis=(1, 2))))
     message = (
         f"Values differ with the number of bidders, typically by {percent(size)}. Each number has "
         "its own curve, but the competition table assumes one. Better lots may draw more bidders "

@@ -9,7 +9,7 @@ bidders, with
 where x is the share screened by the reserve, and m is n if only winners are seen and otherwise 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,8 @@ _EDGE_SHARES = np.concatenate(
 _FEWEST_FOR_OWN_FENCES = 30  # bids; the spread of fewer is itself moved by two outliers
 _FEWEST_FOR_SCREENING = 20  # auctions; smaller groups take the share of their class
 _FEWEST_SPACINGS = 4
+# Above this, numbers of bidders within a factor of two add 2% to the variance of the winning bid.
+_LARGE_FIELD = 12
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,20 @@ class Group:
         bends = np.diff(np.log(np.diff(self.levels) / gaps)[gaps >= 3], 2)
         scores = np.minimum(bends**2 / np.convolve(1 / (wide - 0.5), [1, 4, 1], "valid"), 25)
         return gaps / max(1.0, float(scores.mean() - 6 / np.sqrt(len(scores))))
+
+
+def with_like_counts(screening: Screening) -> Screening:
+    """Rare large numbers of bidders take the geometric mean of like ones, if only winners are seen.
+
+    One winning bid has no spacing, and would leave the tail that it lies in to extrapolation.
+    """
+    n = screening.n_bidders
+    rare = (np.bincount(n)[n] < _FEWEST_FOR_OWN_FENCES) & (n > _LARGE_FIELD)
+    if not (screening.winners_only and rare.any()):
+        return screening
+    band, logs, pooled = np.log2(n[rare] / _LARGE_FIELD).astype(int), np.log(n[rare]), n.copy()
+    pooled[rare] = np.round(np.exp(np.bincount(band, logs)[band] / np.bincount(band)[band]))
+    return replace(screening, n_bidders=pooled)
 
 
 def group_bids(lots: Homogenised, screening: Screening, risk_aversion: float) -> list[Group]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import softmax
 
 from estimation.arrays import FloatArray
 from estimation.data.homogenise import Homogenised
@@ -15,15 +16,22 @@ from estimation.notices import Notice
 from estimation.numerics.bootstrap import generator
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate, interpolator
-from estimation.numerics.ranks import RANKS, mixture
+from estimation.numerics.ranks import RANKS, ironed, mixture
 from estimation.progress import Progress
 
 from .automatic import fit_automatic
 from .curves import Curves
-from .groups import Group, group_bids
-from .kernel import BIASED_INTERVALS, fit_kernel
+from .groups import Group, group_bids, with_like_counts
+from .kernel import WIDENED_INTERVALS, fit_kernel, with_bias
 from .options import IndependentValuesOptions
 from .resampling import Errors, resample
+
+_UNSEEN = 1e-6  # winners expected below a rank, at which its value is no longer shown
+_POOLED = Notice(
+    code="pooled_n_bidders",
+    message="Large numbers of bidders that few auctions have were pooled within a factor of two. "
+    "The `quantiles` table lists each pool under its geometric mean.",
+)
 
 
 @dataclass(frozen=True)
@@ -63,9 +71,13 @@ class Inversion:
         """Value quantiles of all bidders or those with this n, and the least rank identified."""
         chosen = [i for i, g in enumerate(self.groups) if n_bidders in (None, g.n_bidders)]
         bidders = [self.environment.markets[i].bidders for i in chosen]
-        values = mixture([self.values[i] for i in chosen], bidders)
+        curves, groups = [self.values[i] for i in chosen], [self.groups[i] for i in chosen]
+        winners = self.screening.winners_only
+        values = _where_winners_lie(curves, groups) if winners else mixture(curves, bidders)
         lowest = min(self.floors[i][0] for i in chosen)
         reached = max(self.curves[i].lowest_rank for i in chosen)
+        if winners:
+            reached = max(reached, min((_UNSEEN / g.size) ** (1 / g.order) for g in groups))
         return values, max(float(np.interp(lowest, values[0], RANKS, left=0)), reached)
 
 
@@ -73,16 +85,21 @@ def invert_bids(
     lots: Homogenised, options: IndependentValuesOptions, progress: Progress
 ) -> Inversion:
     screening = screen(lots, knows_rivals=options.knows_rivals)
-    groups = group_bids(lots, screening, options.risk_aversion)
+    alike = with_like_counts(screening)
+    groups = group_bids(lots, alike, options.risk_aversion)
     errors = resample(lots, groups, options, progress.within(0.05, 0.7))
-    if options.estimator == "auto":
+    curves: list[Curves] = []
+    notices: list[Notice] = []
+    if options.estimator == "auto" or options.replications:
         rng = generator(options, 2)
-        curves, notices = fit_automatic(groups, errors, rng, progress.within(0.7, 1))
-    else:
-        curves, notices = [], [BIASED_INTERVALS] if options.replications else []
-        for group, each in zip(groups, errors, strict=True):
-            progress(0.7 + 0.3 * len(curves) / len(groups), "smoothing bids")
-            curves.append(fit_kernel(group, each, options.kernel_name, options.bandwidth))
+        curves, notices = fit_automatic(groups, errors, rng, progress.within(0.7, 0.9))
+    if options.estimator == "kernel":
+        automatic, curves = curves, []
+        for i, (group, each) in enumerate(zip(groups, errors, strict=True)):
+            progress(0.9 + 0.1 * i / len(groups), "smoothing bids")
+            own = fit_kernel(group, each, options.kernel_name, options.bandwidth)
+            curves.append(with_bias(own, automatic[i], group) if automatic else own)
+        notices += [WIDENED_INTERVALS] * bool(automatic)
     if not options.knows_rivals:
         rng = generator(options, 3)
         curves = [_with_turnout_error(*pair, rng) for pair in zip(groups, curves, strict=True)]
@@ -90,6 +107,7 @@ def invert_bids(
         with_regression_error(lots, each, curve.values)
         for each, curve in zip(errors, curves, strict=True)
     ]
+    notices += [_POOLED] * bool(np.any(alike.n_bidders != screening.n_bidders))
     floors = [_floor(*parts) for parts in zip(groups, errors, values, strict=True)]
     return Inversion(lots, screening, groups, errors, curves, values, floors, notices)
 
@@ -98,6 +116,18 @@ def with_regression_error(lots: Homogenised, errors: Errors, rows: FloatArray) -
     """Prices with a row for the estimate and each draw, restated by that draw's regression."""
     index: FloatArray = np.append(0, errors.index)[:, None]
     return rows * np.exp(-index) if lots.multiplicative else rows - lots.sign * index
+
+
+def _where_winners_lie(curves: Sequence[FloatArray], groups: Sequence[Group]) -> FloatArray:
+    """At each rank, the groups' curves weighted by how many of their winners have that rank.
+
+    Winners among many bidders say nothing of the typical one, however many bidders they stand for.
+    """
+    if len(curves) == 1:
+        return curves[0]
+    logs = np.log(np.maximum(RANKS, RANKS[1]))
+    weights = softmax([np.log(g.size * g.order) + (g.order - 1) * logs for g in groups], axis=0)
+    return ironed(np.einsum("gu,gdu->du", weights, curves))
 
 
 def _with_turnout_error(group: Group, curves: Curves, rng: np.random.Generator) -> Curves:

@@ -3,10 +3,11 @@
 A bid b has the value b + G(b) / (k g(b)), with G the empirical distribution function of bids and g
 a kernel estimate of their density. A second kernel estimate gives the density of those values.
 Near either end g is too low, so bids there are flagged as trimmed, and curves carry on from the
-last that is not. Intervals ignore the bias of smoothing.
+last that is not. Intervals allow for the bias of both, as the `auto` estimator measures it.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
@@ -34,10 +35,10 @@ _GAUSSIAN_REACH = 7.0  # standard deviations, beyond which the kernel is under 1
 _GAUSSIAN_TRIM = 2.0  # standard deviations, at which an edge costs the density 2%
 _STEPS_PER_BANDWIDTH = 500
 _MOST_STEPS = 4_000_000
-BIASED_INTERVALS = Notice(
+WIDENED_INTERVALS = Notice(
     code="kernel_intervals",
-    message="The kernel estimator's intervals ignore the bias of smoothing and trimming, so its "
-    "bands often miss, most of all near the ends. Use the auto estimator to set a price.",
+    message="The kernel estimator is biased, most of all near the ends, and its intervals are "
+    "widened to allow for that. Use the auto estimator to set a price.",
 )
 
 
@@ -67,6 +68,22 @@ def fit_kernel(group: Group, errors: Errors, kernel: KernelName, bandwidth: floa
         shading_errors=shading_errors,
         trimmed=(bids < low) | (bids > high),
         lowest_rank=float(group.ranks[0]),
+    )
+
+
+def with_bias(kernel: Curves, automatic: Curves, group: Group) -> Curves:
+    """The kernel's estimate, with draws whose spread is its root mean squared error.
+
+    They are the other estimator's errors, plus and minus in turn the gap between the two.
+    """
+    turns = (-1.0) ** np.arange(len(kernel.shading_errors))[:, None]
+    draws = kernel.values[0] + turns * (automatic.values[0] - kernel.values[0])
+    draws = np.maximum.accumulate(draws + automatic.values[1:] - automatic.values[0], axis=1)
+    gap = (automatic.slopes - kernel.slopes) * group.spacing(group.ranks)
+    return replace(
+        kernel,
+        values=np.vstack([kernel.values[0], draws]),
+        shading_errors=automatic.shading_errors + turns * gap,
     )
 
 

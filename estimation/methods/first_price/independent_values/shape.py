@@ -84,6 +84,11 @@ def series(data: Spacings, fitted: CurveFit) -> FloatArray:
     return data.basis[:, _SERIES] @ fitted.coefficients[_SERIES]
 
 
+def shrinkage(fitted: CurveFit) -> FloatArray:
+    """How far the prior would pull the coefficients, if the fitted series were the true one."""
+    return fitted.carry[:, _SERIES] @ fitted.coefficients[_SERIES]
+
+
 def _basis(groups: Sequence[Group], stretch: FloatArray) -> FloatArray:
     """Terms of log v' at `MIDDLE_RANKS`. The tails level off beyond the reach of the data.
 
