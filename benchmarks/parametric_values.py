@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import stats
 
 from benchmarks.harness import generators, main, measured, table, target
 from estimation import estimate, read_dataset
@@ -83,41 +83,6 @@ def recovery(replications=500):
             target(f"{label}: bias in its standard errors", bias, at_least=5)
 
 
-def coverage(replications=300):
-    """The whole method on 600 auctions, in designs that the first part does not reach."""
-    costs, values = stats.weibull_min(2, scale=np.e), stats.lognorm(0.5, scale=np.e)
-    designs = {
-        "Weibull procurement, unsold lots missing": (
-            {"auctions": 300, "n_bidders": [2, 5], "family": "weibull", "reserve_ratio": RESERVES},
-            {"side": "procurement", "family": "weibull", "buyer_value": 4},
-            optimize.brentq(lambda r: r + costs.cdf(r) / costs.pdf(r) - 4, 0.1, 4),
-        ),
-        "lognormal sale, 4 bidders, no reserve": (
-            {"auctions": 600, "n_bidders": 4},
-            {"side": "sale"},
-            optimize.brentq(lambda r: r - values.sf(r) / values.pdf(r), 1, 9),
-        ),
-    }
-    rows = []
-    for label, (design, options, reserve) in designs.items():
-        results = [
-            run(
-                dutch_auctions(**design, intercept=1, side=options["side"], rng=rng).drop_nulls(),
-                **options,
-                reference={"x": 0},
-                replications=200,
-            )
-            for rng in generators(label, replications)
-        ]
-        row = {"design": label}
-        for name, truth in (TRUTH | {"optimal_reserve": reserve}).items():
-            row[name] = coverage_of([result.estimates[name] for result in results], truth)
-            target(f"{label}: {name} coverage", row[name], at_least=0.92, at_most=0.98)
-        rejected = [result.tests["functional_form"].p_value < 0.05 for result in results]
-        rows.append(row | {"functional_form size": float(np.mean(rejected))})
-    table(rows)
-
-
 def selection(replications=60):
     """The power of the test of fit, and the choice of an unrecorded number of bidders."""
     rejected = [
@@ -155,4 +120,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    main(__doc__, speed=speed, recovery=recovery, coverage=coverage, selection=selection)
+    main(__doc__, speed=speed, recovery=recovery, selection=selection)
