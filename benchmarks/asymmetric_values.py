@@ -115,7 +115,7 @@ def one_sample(truth, result, outside):
     return found
 
 
-def accuracy(name, replications=50):
+def accuracy(name, replications=40):
     """1,000 auctions of lots that differ in size."""
     side, types, mixes, settings = DESIGNS[name]
     truth, samples, errors = Truth(laws(side, types), mixes, side, **settings), [], []

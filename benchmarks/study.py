@@ -17,7 +17,9 @@ from estimation.simulation import button_auctions, english_auctions
 
 def advise(name, family, side, bids, **options):
     worth = {"seller_value" if side == "sale" else "buyer_value": price(WORLDS[name].outside, side)}
-    options |= worth | {"covariates": ["log(size)"], "reference": {"size": 1}}
+    options |= (
+        WORLDS[name].options | worth | {"covariates": ["log(size)"], "reference": {"size": 1}}
+    )
     result = estimate(read_dataset(bids, side=side), "study", **options)
     profit, held, best = true_profit(name, family, side)
     reserve, gain = (result.estimates[key] for key in ("recommended_reserve", "revenue_gain"))

@@ -15,6 +15,7 @@ from scipy import optimize, stats
 from scipy.interpolate import PchipInterpolator
 
 from estimation import simulation
+from estimation.simulation.asymmetric import AsymmetricEquilibrium, played
 
 SIGN = {"sale": 1, "procurement": -1}
 # Shapes that give logs of values about the standard deviation s.
@@ -47,6 +48,22 @@ class World:
     truth: dict | None = None
     trouble: str | None = None
     sides: tuple = tuple(SIGN)
+    options: dict = field(default_factory=dict)
+
+
+@cache
+def _strong_and_weak(values, n_bidders, side, reserve):
+    medians = {"strong": price(130, side), "weak": price(90, side)}
+    scale = values.kwds["scale"] / 100
+    laws = {name: values.dist(*values.args, scale=scale * m) for name, m in medians.items()}
+    mix = {"strong": 1, "weak": n_bidders - 1}
+    return AsymmetricEquilibrium(mix, laws, side=side, reserve=reserve)
+
+
+def unlike(auctions, n_bidders, *, values, side, reserve, rng):
+    """One bidder's values have a median of 130, and its rivals' of 90."""
+    games = [_strong_and_weak(values, n, side, reserve) for n in n_bidders]
+    return played(games, auctions, rng=rng)
 
 
 independent, entry = simulation.first_price_auctions, simulation.entry_auctions
@@ -69,6 +86,7 @@ WORLDS = {
     "unsure_of_rivals": World(simulation.unsure_rival_auctions),
     "submitted_bids_only": World(independent, bidders=[6], held=85, counted=False),
     "reserve_and_shock": World(shocked, 60, spread=0.25, held=70),
+    "strong_and_weak": World(unlike, bidders=[2, 3, 4], options={"bidder_type": "bidder_type"}),
     "reserve_too_high": World(independent, 30, held=115, trouble="reserve_at_edge"),
     "common_values": World(
         simulation.mineral_rights_auctions, 50, trouble="common_values_possible"
@@ -124,7 +142,9 @@ def sample(name, family, side, auctions, rng):
     size, year = rng.lognormal(0, 0.5, auctions)[auction], rng.integers(10, size=auctions)[auction]
     scale = pl.Series(size * (1 + world.trend) ** (year - 9))
     kept = [
-        column for column in ("auction", "n_bidders", "bid", "reserve") if column in bids.columns
+        column
+        for column in ("auction", "n_bidders", "bidder_type", "bid", "reserve")
+        if column in bids.columns
     ]
     return bids.select(kept).with_columns(
         pl.col(kept[-2:] if "reserve" in kept else "bid") * scale, size=size, year=year

@@ -99,6 +99,18 @@ def best_reply(
         np.concatenate(part)
         for part in zip(*(_rivals(each, environment, value) for each in markets), strict=True)
     )
+    return reply_to(weights, bids, chances, value, environment.risk_aversion, form)
+
+
+def reply_to(
+    weights: FloatArray,
+    bids: FloatArray,
+    chances: FloatArray,
+    value: float,
+    risk_aversion: float,
+    form: AuctionFormat,
+) -> tuple[float, float]:
+    """The same, given for each state of the world its weight, some bids and their chances."""
     likely = weights >= _LEAST_WEIGHT * weights.max()
     weights, bids, chances = weights[likely] / weights[likely].sum(), bids[likely], chances[likely]
 
@@ -109,7 +121,7 @@ def best_reply(
         return np.nan, 0.0
     best = np.full(1, value)
     if form == "first_price":
-        power = 1 - environment.risk_aversion
+        power = 1 - risk_aversion
         grid = np.linspace(bids.min(), min(value, bids.max()), 101)[None]
         best = summit(lambda tried: np.maximum(value - tried, 0) ** power * winning(tried), grid)
     return best.item(), winning(best[None]).item()

@@ -68,7 +68,7 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Case:
-    """One reading of the bids that a price allows for: bounds, or an environment read anew.
+    """One reading of the bids that a price allows for: bounds, types, or an environment read anew.
 
     A case that is not `hedged` counts in intervals, and not in the choice of a reserve.
     """
@@ -79,6 +79,7 @@ class Case:
     risk_aversion: float = 0.0
     responsive: bool = False
     hedged: bool = True
+    unlike: UnlikeBidders | None = None
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,8 @@ class Fit:
     def every_case(self) -> tuple[Case, ...]:
         if self.environment:
             return (Case("", self.environment, risk_aversion=self.environment.risk_aversion),)
+        if self.unlike:
+            return (Case("", unlike=self.unlike),)
         return (Case("", bounds=self.bounds),) if self.bounds else self.cases
 
 

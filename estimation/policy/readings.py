@@ -43,28 +43,15 @@ class Reading:
         )
 
     def prospect(self, name: str, fineness: int = 1) -> Prospect:
-        """Its reserves reach down to where none binds, since a hedge often lies there.
-
-        `fineness` divides each step between the search's candidates.
-        """
-        environment, outside = self.environment.with_draws(0), self.rules.outside_value
-        every = self.search.reserves
-        start = min(max(self.loosest, outside), every[0])
-        low = np.linspace(start, every[len(every) // 2], _EVEN)
-        if self.loosest < start:  # for lots with an outside value or a reserve of their own
-            low = np.append(np.linspace(self.loosest, start, _EVEN // 3, endpoint=False), low)
-        steps = np.arange(0, len(every) - 1, (_STRIDE if self.responsive else 1) / fineness)
-        chosen = np.interp(steps, np.arange(len(every)), every)
-        reserves = np.unique([*low, *chosen, every[-1], np.clip(outside, low[0], every[-1])])
+        environment = self.environment.with_draws(0)
+        reserves = prospect_reserves(self.search, self.loosest, self.responsive, fineness)
         if self.responsive:
             _, gain, sold = by_turnout(environment, reserves, self.rules).in_equilibrium()
             payoff: FloatArray = self.search.held.estimate + gain
         else:
             found = outcomes(environment, reserves, self.rules)
             payoff, sold = found.payoff.estimate, found.sale_probability.estimate
-        kept = reserves <= every[self.search.searched - 1]
-        curves = (np.tile(curve[kept], (2, 1)) for curve in (payoff, sold))
-        return Prospect(name, False, outside, reserves[kept], *curves)
+        return prospect_at(name, self.search, reserves, payoff, sold)
 
     def at(self, reserve: float) -> tuple[Drawn, Drawn]:
         """The gain over the auctions as held, and the chance of a sale."""
@@ -92,3 +79,29 @@ class Reading:
         )
         profit = payoff[other.best] - self.rules.outside_value
         return float(max(loss, 0) / profit / error**2) if profit > 0 else 0.0
+
+
+def prospect_reserves(
+    search: Search, loosest: float, responsive: bool, fineness: int
+) -> FloatArray:
+    """They reach down to where none binds, since a hedge often lies there.
+
+    `fineness` divides each step between the search's candidates.
+    """
+    every, outside = search.reserves, search.outside_value
+    start = min(max(loosest, outside), every[0])
+    low = np.linspace(start, every[len(every) // 2], _EVEN)
+    if loosest < start:  # for lots with an outside value or a reserve of their own
+        low = np.append(np.linspace(loosest, start, _EVEN // 3, endpoint=False), low)
+    steps = np.arange(0, len(every) - 1, (_STRIDE if responsive else 1) / fineness)
+    chosen = np.interp(steps, np.arange(len(every)), every)
+    return np.unique([*low, *chosen, every[-1], np.clip(outside, low[0], every[-1])])
+
+
+def prospect_at(
+    name: str, search: Search, reserves: FloatArray, payoff: FloatArray, sold: FloatArray
+) -> Prospect:
+    """As far as the search goes."""
+    kept = reserves <= search.reserves[search.searched - 1]
+    curves = (np.tile(curve[kept], (2, 1)) for curve in (payoff, sold))
+    return Prospect(name, False, search.outside_value, reserves[kept], *curves)

@@ -72,6 +72,12 @@ def _break_even(gain: float, change: float, before: UnlikeBidders, after: Unlike
     return float(share * (after.turnout - before.turnout).sum()) if 0 <= share <= 1 else np.nan
 
 
+def extra_bidder_gain(bidders: UnlikeBidders, rules: Rules) -> Drawn:
+    """Of one more bidder, who is of each type as often as the present ones are."""
+    more = bidders.joined_by(bidders.turnout / bidders.turnout.sum())
+    return bidders.drawn(Award.of(more, rules).payoff - Award.of(bidders, rules).payoff)
+
+
 def search_unlike(schedule: Schedule, *, draws: bool = True) -> Search:
     """As `search_reserve`. Types count in the candidate reserves as often as they win."""
     bidders, outside = schedule.bidders, schedule.rules.outside_value

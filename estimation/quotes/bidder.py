@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimation.model.bidding import best_reply, biddings
+from estimation.policy.readings import Reading
 
 from .batch import Batch
 from .schedule import Schedule
@@ -17,7 +18,7 @@ def add_best_bids(batch: Batch, schedule: Schedule) -> None:
         reserve, value = reserves[index], batch.values[index]
         if value < reserve:
             replies[index, 1] = 0
-        elif reading and not batch.stored.ascending:
+        elif isinstance(reading, Reading) and not batch.stored.ascending:
             environment, form = reading.environment, reading.rules.format
             if reserve not in markets:
                 markets = {reserve: biddings(environment, reserve, form)}

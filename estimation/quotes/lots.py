@@ -81,7 +81,7 @@ class Lots:
 
 def check_fields(lots: Sequence[Lot], design: Design, columns: Sequence[str], sign: int) -> None:
     """A misspelt field must not pass for one that was left out. `columns` are the dataset's."""
-    own = ["lot", "n_bidders", "reserve", "value", terms(sign).outside_option]
+    own = ["lot", "n_bidders", "reserve", "value", "bidder_type", terms(sign).outside_option]
     own += [term.column.name for term in design.terms]
     known = set(map(folded, [*own, *columns]))
     for name in dict.fromkeys(name for lot in lots for name in lot):

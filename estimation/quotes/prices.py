@@ -16,6 +16,7 @@ from estimation.model.bidding import biddings, price_quantiles
 from estimation.model.environment import AuctionFormat
 from estimation.model.forecast import CHANCES
 from estimation.policy.readings import Reading
+from estimation.policy.unlike_reading import UnlikeReading
 
 from .batch import Batch
 from .schedule import Schedule
@@ -29,8 +30,8 @@ _RESERVES = 24  # lifts are smooth in the reserve, and are interpolated between 
 class Lifts:
     """`held` has the rules of the data and `ruled` the new ones. Lifts are levels on `scale`."""
 
-    held: Reading
-    ruled: Reading
+    held: Reading | UnlikeReading
+    ruled: Reading | UnlikeReading
     scale: Scale
     _found: dict[float, FloatArray] = field(default_factory=dict)
 
@@ -64,7 +65,11 @@ class Lifts:
         return self._found[reserve]
 
 
-def _prices(reading: Reading, reserve: float, chances: FloatArray) -> tuple[float, FloatArray]:
+def _prices(
+    reading: Reading | UnlikeReading, reserve: float, chances: FloatArray
+) -> tuple[float, FloatArray]:
+    if isinstance(reading, UnlikeReading):
+        return reading.bidding.price_quantiles(reserve, chances)
     form: AuctionFormat = reading.rules.format
     return price_quantiles(biddings(reading.environment, reserve, form), form, chances)
 
@@ -79,7 +84,7 @@ def add_forecasts(
     # Where prices show what a number of bidders brings, the model need not.
     seen = int(np.clip(batch.count, *forecast.bidders))
     seen *= forecast.by_bidders is not None or forecast.bidders[0] == forecast.bidders[1]
-    changed = bool(batch.rules.extra_bidders) or form != batch.stored.format or seen != batch.count
+    changed = batch.rules.change_bidders or form != batch.stored.format or seen != batch.count
     ruled = ~np.isnan(batch.reserves) | changed
     if ruled.any():
         model = lifts_for(seen)
@@ -93,6 +98,10 @@ def add_forecasts(
         else:
             lifts[ruled] = np.nan
     prices = forecast.scale.price(forecast.levels(rows, chances, seen) + lifts)
-    floors = np.nan_to_num(batch.scale.moved(batch.reserves, batch.shifts), nan=-np.inf)
+    floors = np.nan_to_num(
+        batch.scale.moved(batch.reserves, batch.shifts), nan=-np.inf, neginf=-np.inf
+    )
+    if schedule.cases and isinstance(reading := schedule.readings[0], UnlikeReading):
+        floors = np.min(floors[:, None] / reading.schedule.bidders.factors, axis=1)
     prices = np.sort(batch.scale.sign * np.maximum(prices, floors[:, None]), axis=1)
     batch.figures.update(zip(("price_p10", "price_p50", "price_p90"), prices.T, strict=True))

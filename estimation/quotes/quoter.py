@@ -8,7 +8,6 @@ import numpy as np
 from estimation.data.names import folded
 from estimation.errors import InputError, LimitError, quote
 from estimation.findings.codes import graded
-from estimation.model.environment import AuctionFormat
 from estimation.model.fit import StoredFit
 from estimation.prose import terms
 
@@ -19,6 +18,7 @@ from .prices import Lifts, add_forecasts
 from .request import Quote, QuoteRequest, QuoteRules, Quotes
 from .revenue import add_revenue
 from .schedule import Schedule
+from .unlike import add_typed_figures, bidder_types, pooled_value, unlike_schedule
 
 _LOTS_AT_ONCE = 500  # keeps a request's arrays under about 20 MB
 _MOST_COUNTS = 30  # each number of bidders has a schedule of its own
@@ -31,7 +31,7 @@ class Quoter:
         """`covariates_only` says that a lot's `reserve` and `n_bidders` are no more than that."""
         self._ignored = ("reserve", "n_bidders") * covariates_only
         self._stored, self._lots, self._cases = stored, stored.fit.lots, stored.fit.every_case
-        self._scale = self._lots.scale
+        self._scale, self._unlike = self._lots.scale, any(case.unlike for case in self._cases)
         self._schedule = lru_cache(2 * _MOST_COUNTS)(self._new_schedule)
         self._lifts = lru_cache(_MOST_COUNTS)(self._new_lifts)
 
@@ -46,7 +46,8 @@ class Quoter:
     def _check(self, request: QuoteRequest) -> None:
         check_fields(request.lots, self._lots.design, self._stored.columns, self._scale.sign)
         rules, lots = request.rules, request.lots
-        if typed := [n for n in ("bidders", "preference", "merge") if getattr(rules, n)]:
+        typed = [n for n in ("bidders", "preference", "merge") if getattr(rules, n)]
+        if typed and not self._unlike:
             raise InputError(
                 "invalid_field",
                 f"The rule {quote(typed[0])} needs types of bidder, and this job's bidders are "
@@ -86,16 +87,20 @@ class Quoter:
         figures = {name: np.full(lots.count, np.nan) for name in list(Quote.model_fields)[1:-1]}
         # A high outside value needs the reserves that a job's own search leaves out.
         high = outside > max(self._stored.outside_value, self._middle())
-        form, extra = rules.format or self._stored.format, rules.extra_bidders
+        ruled = rules.model_copy(update={"format": rules.format or self._stored.format})
+        key = ruled.model_dump_json()
         for count, far in sorted(set(zip(counts.astype(int).tolist(), high.tolist(), strict=True))):
             at = np.flatnonzero((counts == count) & (high == far))
             batch = Batch(
                 self._stored, rules, count, shifts[at], outside[at], reserves[at], values[at]
             )
-            schedule = self._schedule(form, count, extra, far)
+            schedule = self._schedule(key, count, far)
             add_revenue(batch, schedule, self._lots.added_variance(rows[at]))
-            add_forecasts(batch, schedule, price_rows[at], partial(self._lifts, form, count, extra))
-            add_best_bids(batch, schedule)
+            add_forecasts(batch, schedule, price_rows[at], partial(self._lifts, key, count))
+            if self._unlike:
+                add_typed_figures(batch, schedule, bidder_types(lots, at.tolist()))
+            else:
+                add_best_bids(batch, schedule)
             for name, numbers in batch.figures.items():
                 figures[name][at] = numbers
             for flags, notice in batch.warnings:
@@ -121,19 +126,26 @@ class Quoter:
 
     def _middle(self) -> float:
         """A value that half the bidders reach."""
+        if self._unlike:
+            return pooled_value(self._cases[0], 0.5)
         environments = [case.environment for case in self._cases if case.environment]
         return float(np.median(environments[0].average_values())) if environments else np.inf
 
-    def _new_schedule(self, form: AuctionFormat, count: int, extra: int, far: bool) -> Schedule:
-        outside = self._stored.outside_value
+    def _new_schedule(self, key: str, count: int, far: bool) -> Schedule:
+        """`key` holds the rules as JSON, which a cache can compare."""
+        outside, rules = self._stored.outside_value, QuoteRules.model_validate_json(key)
+        if self._unlike:
+            return unlike_schedule(self._cases, outside, rules, count, far)
         if far:
             values = next(case.environment for case in self._cases if case.environment)
             outside = max(outside, float(np.quantile(values.average_values(), 0.8)))
-        return Schedule.of(self._cases, outside, form, count, extra)
+        return Schedule.of(
+            self._cases, outside, rules.format or self._stored.format, count, rules.extra_bidders
+        )
 
-    def _new_lifts(self, form: AuctionFormat, count: int, extra: int, seen: int) -> Lifts | None:
-        held = self._schedule(self._stored.format, seen, 0, False)
-        ruled = self._schedule(form, count, extra, False)
+    def _new_lifts(self, key: str, count: int, seen: int) -> Lifts | None:
+        held = self._schedule(QuoteRules(format=self._stored.format).model_dump_json(), seen, False)
+        ruled = self._schedule(key, count, False)
         before = {case.name: each for case, each in zip(held.cases, held.readings, strict=True)}
         for case, reading in zip(ruled.cases, ruled.readings, strict=True):
             if reading and (earlier := before.get(case.name)) and self._stored.forecast:

@@ -38,6 +38,13 @@ class QuoteRules(BaseModel):
         default=None, min_length=2, max_length=2, description="The types of two bidders who merge."
     )
 
+    @property
+    def change_bidders(self) -> bool:
+        """Whether other bidders take part than in the data, or on other terms."""
+        return (
+            bool(self.extra_bidders) or (self.bidders, self.preference, self.merge) != (None,) * 3
+        )
+
 
 class QuoteRequest(BaseModel):
     """Upcoming lots, and the rules to price them under."""

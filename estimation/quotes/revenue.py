@@ -16,7 +16,7 @@ def add_revenue(batch: Batch, schedule: Schedule, added: FloatArray) -> None:
     if not schedule.cases:
         return
     reserves, open_ = batch.reserves.copy(), np.isnan(batch.reserves)
-    usual = not (batch.count or batch.rules.extra_bidders) and batch.rules.format in (
+    usual = not (batch.count or batch.rules.change_bidders) and batch.rules.format in (
         None,
         batch.stored.format,
     )

@@ -15,6 +15,7 @@ from estimation.model.outcomes import outcomes
 from estimation.numerics.drawn import Drawn
 from estimation.policy.readings import Reading
 from estimation.policy.regret import Prospect, least_regrets
+from estimation.policy.unlike_reading import UnlikeReading
 
 from .competition import bounds_with_bidders, with_bidders
 
@@ -38,7 +39,7 @@ class Schedule:
 
     cases: list[Case] = field(default_factory=list)
     prospects: list[Prospect] = field(default_factory=list)
-    readings: list[Reading | None] = field(default_factory=list)
+    readings: list[Reading | UnlikeReading | None] = field(default_factory=list)
     errors: list[tuple[FloatArray, Drawn, Drawn] | None] = field(default_factory=list)
 
     @classmethod
@@ -51,7 +52,7 @@ class Schedule:
             if case.bounds:
                 bounds = bounds_with_bidders(case.bounds, count, extra)
                 if bounds:
-                    schedule._add(case, Prospect.bounded_by(case.name, bounds), None, None)
+                    schedule.add(case, Prospect.bounded_by(case.name, bounds), None, None)
                 continue
             key = id(case.environment), case.risk_aversion
             if key not in shared:
@@ -59,14 +60,14 @@ class Schedule:
             if found := shared[key]:
                 reading = replace(found[0], responsive=True) if case.responsive else found[0]
                 prospect = reading.prospect(case.name, _FINENESS if len(cases) == 1 else 1)
-                schedule._add(case, prospect, reading, found[1])
+                schedule.add(case, prospect, reading, found[1])
         return schedule if any(case.hedged for case in schedule.cases) else cls()
 
-    def _add(
+    def add(
         self,
         case: Case,
         prospect: Prospect,
-        reading: Reading | None,
+        reading: Reading | UnlikeReading | None,
         errors: tuple[FloatArray, Drawn, Drawn] | None,
     ) -> None:
         self.cases.append(case)

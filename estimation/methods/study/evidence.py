@@ -65,6 +65,10 @@ _VIOLATIONS = {
         "prices do not respond to competition as independent values predict",
         "cdf",
     ),
+    "symmetry": Violation("largest_type_gap", "the types of bidder differ", "cdf"),
+    "equilibrium_bids": Violation(
+        "largest_cdf_gap", "bids are not distributed as the types' equilibrium says", "cdf"
+    ),
     "exogenous_entry": Violation("entry_violation", "better lots draw more bidders", "cdf"),
 }
 

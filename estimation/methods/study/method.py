@@ -33,6 +33,7 @@ from .runs import Inquiry, options_for
 from .scenarios import Scenario, scenarios_for
 from .sealed import review_sealed
 from .tables import review_findings
+from .unlike import check_types, review_types, unlike_scenarios
 
 Models = Mapping[str, Method[Any]]
 
@@ -51,6 +52,7 @@ def select(models: Models, sample: Sample, options: StudyOptions) -> Sample:
         own = {"knows_rivals": bool(options.knows_rivals)}  # lone bids may count
     sample = models[name].select(sample, options_for(models[name], options, **own))
     check_lots(sample, options)
+    check_types(sample, options)
     return sample
 
 
@@ -61,12 +63,13 @@ def estimate(models: Models, sample: Sample, options: StudyOptions, progress: Pr
     shared = options if sign > 0 else options.model_copy(update={"buyer_value": -outside})
     fitted = replace(fitted, sample=_for_models(sample, lots.design))
     inquiry = Inquiry(models, fitted, shared, outside, progress.within(0.02, 0.7))
-    review = review_ascending(inquiry) if inquiry.ascending else review_sealed(inquiry)
+    review = review_types(inquiry, review_ascending if inquiry.ascending else review_sealed)
 
     progress(0.7, "weighing the scenarios")
     turnout, fell = _turnout(review, inquiry)
     unlike = any(verdict.run.warning("lots_not_alike") for verdict in review.verdicts)
-    scenarios = [] if unlike else scenarios_for(review, inquiry, fell)
+    typed = unlike_scenarios(review.verdicts, inquiry)
+    scenarios = [] if unlike else scenarios_for(review, inquiry, fell, typed)
     if scenarios:
         answer = recommend(scenarios, inquiry)
     else:
@@ -132,7 +135,8 @@ def study_of(models: Models) -> Method[StudyOptions]:
         "safest under every reading that the data leave open.",
         assumptions=(
             "One of the surviving models describes these auctions well enough.",
-            "Bidders are alike. Their risk aversion and turnout are within what the options allow.",
+            "Bidders are alike, or of the types in `bidder_type`.",
+            "Their risk aversion and turnout are within what the options allow.",
             "Upcoming lots resemble past ones, given the covariates.",
         ),
         citation="Each model's own sources are in its report and in GET /v1/methods.",

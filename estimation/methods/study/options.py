@@ -41,6 +41,11 @@ class StudyOptions(BiddingOptions, PolicyOptions):
         default=None,
         description="Whether bidders know how many rivals they face. By default the data decide.",
     )
+    bidder_type: str | None = Field(
+        default=None,
+        description="A column that sorts bidders into types, or that names them. If the types "
+        "differ, the reserve is priced for unlike bidders.",
+    )
 
     @property
     def risk_range(self) -> tuple[float, float]:

@@ -47,7 +47,7 @@ def recommend(scenarios: Sequence[Scenario], inquiry: Inquiry) -> Findings:
         [g for g, s in zip(gains, scenarios, strict=True) if s.kind in ("main", "averse")]
     )
     models = [s for s in scenarios if s.kind in ("main", "averse")] or hedged
-    readings = [s.reading for s in models if s.reading] or [independent_reading(inquiry)]
+    readings = [r for s in models if (r := s.reading or s.unlike)] or [independent_reading(inquiry)]
     optima = envelope([scenario.reserve for scenario in hedged])
     found = (
         optima.model_copy(update={"value": sign * reserve + 0.0}),

@@ -11,6 +11,7 @@ from estimation.numerics.interpolation import interpolate
 from estimation.policy.readings import Reading
 from estimation.policy.regret import Prospect
 from estimation.policy.reserve import search_reserve
+from estimation.policy.unlike_reading import UnlikeReading
 from estimation.result import Estimate
 
 from .ascending import independent_reading
@@ -27,6 +28,7 @@ IN_WORDS = {
     "english_bounds": "independent private values",
     "correlated_bounds": "correlated values",
     "online_values": "independent values with uncounted bidders",
+    "asymmetric_values": "unlike bidders",
 }
 _FEWEST_RESERVES = 3
 # Under common values a bidder may expect no more than its bid, and then a reserve lifts no bid.
@@ -49,6 +51,7 @@ class Scenario:
     kind: Literal["main", "averse", "responsive", "common_values"] = "main"
     risk_aversion: float | None = None
     hedged: bool = True
+    unlike: UnlikeReading | None = None  # in place of `reading`
 
     @property
     def name(self) -> str:
@@ -57,6 +60,9 @@ class Scenario:
     @property
     def case(self) -> Case:
         """For quotes. Readings of one model share its environment as it was estimated."""
+        if self.unlike is not None:
+            bidders, responsive = self.unlike.schedule.bidders, self.unlike.responsive
+            return Case(self.name, responsive=responsive, hedged=self.hedged, unlike=bidders)
         if self.reading is None:
             return Case(
                 self.name, bounds=self.run.fit.bounds if self.run.fit else None, hedged=self.hedged
@@ -73,10 +79,10 @@ class Scenario:
         self, reserve: float, baseline: float, confidence: float
     ) -> tuple[Estimate, Estimate]:
         """The gain, over `baseline` if that is finite, and the chance of no sale."""
-        if self.reading is not None:
-            gain, sold = self.reading.at(reserve)
+        if (reading := self.reading or self.unlike) is not None:
+            gain, sold = reading.at(reserve)
             if np.isfinite(baseline):
-                gain = Drawn(gain.rows - self.reading.at(baseline)[0].rows)
+                gain = Drawn(gain.rows - reading.at(baseline)[0].rows)
             return gain.summary(confidence), Drawn(1 - sold.rows.clip(0, 1)).summary(
                 confidence, 0, 1
             )
@@ -90,19 +96,21 @@ class Scenario:
         return bounds, Estimate(bound_low=low, bound_high=high)
 
 
-def scenarios_for(review: Review, inquiry: Inquiry, turnout_fell: bool) -> list[Scenario]:
+def scenarios_for(
+    review: Review, inquiry: Inquiry, turnout_fell: bool, typed: list[Scenario]
+) -> list[Scenario]:
     """`turnout_fell` says that it did so with stricter reserves, which rules out fixed turnout."""
-    options, found = inquiry.options, []
+    options, found = inquiry.options, list(typed)
     for verdict in review.verdicts:
         found += _of_model(verdict, inquiry) if verdict.priced else []
     if not found:
         return []
     first = found[0]
-    if first.reading is None:
+    if first.reading is None and not typed:
         found.append(
             _scenario(first.run, independent_reading(inquiry), inquiry, "responsive", None)
         )
-    elif review.common_values != "no":
+    elif first.reading and review.common_values != "no":
         bound = replace(first.reading, environment=first.reading.environment.reread(_NO_MARGIN))
         worst = _scenario(first.run, bound, inquiry, "common_values", None)
         found.append(replace(worst, hedged=review.common_values == "hedge"))

@@ -27,7 +27,7 @@ _SCREENED = 0.05  # beyond this share kept out, the auctions with every bid are 
 _UNLIKE_BIDDERS = Notice(
     code="unlike_bidders_possible",
     message="Rivals' bids are negatively correlated. The usual cause is unlike bidders, such as "
-    "one strong firm among weak ones, and every model here takes bidders to be alike.",
+    "one strong firm among weak ones, which `bidder_type` lets the study allow for.",
 )
 _UNSURE = " Bidders are taken not to know how many rivals they face."
 

@@ -19,6 +19,7 @@ _NOT_RUN = {
     "unknown_bidders": "Run it yourself, with an instrument, if bidders were miscounted.",
     "utility_from_volume": "Run it yourself, on bids per unit, to study aversion to risk.",
     "overbidding_bounds": "It bounds values without equilibrium, and prices no reserve.",
+    "asymmetric_values": "Set `bidder_type` to have the study run it.",
     "collusion_screen": "Only its test of competition is run. Run it yourself for the rest.",
     "english_shape_bounds": "Run it yourself to refine english_bounds, or to test a distribution.",
 }

@@ -98,8 +98,25 @@ class UnlikeBidders:
         return replace(self, mixes=mix[None], shares=np.ones(1), drift=None, crowds=None)
 
     def joined_by(self, chances: FloatArray, count: int = 1) -> "UnlikeBidders":
-        """`count` more bidders in every auction, all of one type that has these chances."""
-        return self._changed(count, np.tile(chances, (len(self.mixes), 1)))
+        """`count` more bidders in every auction, of each type in proportion to `chances`."""
+        whole, parts = np.divmod(count * chances + 1e-12, 1)
+        joined = replace(self, mixes=self.mixes + whole.astype(int))
+        parts *= parts > 1e-9
+        for _ in range(round(parts.sum())):  # those left over are of a type drawn at random
+            joined = joined._changed(1, np.tile(parts / parts.sum(), (len(joined.mixes), 1)))
+        return joined
+
+    def numbering(self, count: int) -> "UnlikeBidders":
+        """The mixes of this size, or else the nearest with typical bidders added or taken away."""
+        sizes = self.mixes.sum(axis=1)
+        nearest = sizes[np.abs(sizes - count).argmin()]
+        kept = sizes == nearest
+        shares = self.shares[kept] / self.shares[kept].sum()
+        crowds = None if self.crowds is None else self.crowds[kept]
+        found = replace(self, mixes=self.mixes[kept], shares=shares, crowds=crowds)
+        for _ in range(nearest - count):
+            found = found.left_by(np.ones(len(self.types)))
+        return found.joined_by(self.turnout / self.turnout.sum(), max(count - nearest, 0))
 
     def left_by(self, among: FloatArray) -> "UnlikeBidders":
         """One bidder fewer wherever there is one of the flagged types; each is as likely to go."""
@@ -139,9 +156,13 @@ class UnlikeBidders:
         mix, kind = np.nonzero(chances)
         mixes = self.mixes[mix]
         mixes[np.arange(len(mix)), kind] += np.broadcast_to(counts, len(chances))[mix]
-        crowds = None if self.crowds is None else self.crowds[mix]
-        shares = self.shares[mix] * chances[mix, kind]
-        return replace(self, mixes=mixes, shares=shares, crowds=crowds)
+        crowds = np.zeros(len(mix)) if self.crowds is None else self.crowds[mix]
+        _, firsts, same = np.unique(
+            np.column_stack([mixes, crowds]), axis=0, return_index=True, return_inverse=True
+        )
+        shares = np.bincount(same, self.shares[mix] * chances[mix, kind]).astype(float)
+        kept = None if self.crowds is None else crowds[firsts]
+        return replace(self, mixes=mixes[firsts], shares=shares, crowds=kept)
 
 
 def meetings(mixes: IntArray, first: int, second: int) -> BoolArray:

@@ -126,7 +126,7 @@ class Schedule:
         """No reserve binds below the first knot, and nothing sells beyond the last."""
         if np.isneginf(reserves).all():
             return np.tile(table[0], (*reserves.shape, 1, 1))
-        found = _spline(self.knots, table[1:], np.clip(reserves, *self.knots[[0, -1]]))
+        found = spline(self.knots, table[1:], np.clip(reserves, *self.knots[[0, -1]]))
         found[reserves < self.knots[0]], found[reserves > self.knots[-1]] = table[0], 0
         return np.asarray(found)
 
@@ -152,7 +152,7 @@ def _knots(bidders: UnlikeBidders) -> FloatArray:
     return np.asarray(np.interp(np.linspace(blend[0], blend[-1], _KNOTS), blend, points))
 
 
-def _spline(knots: FloatArray, curves: FloatArray, reserves: FloatArray) -> FloatArray:
+def spline(knots: FloatArray, curves: FloatArray, reserves: FloatArray) -> FloatArray:
     """On a scale that draws in long tails, across which a spline in the price would swing."""
     low, middle, high = np.quantile(knots, [0.3, 0.5, 0.7])
     known, wanted = (np.arcsinh((each - middle) / (high - low)) for each in (knots, reserves))
@@ -163,7 +163,7 @@ def _spline_error(knots: FloatArray, paid: FloatArray) -> float:
     """Half the knots would miss the others by some 16 times the error with all of them."""
     if not len(knots):
         return 0.0
-    return float(np.abs(_spline(knots[::2], paid[::2], knots) - paid).max() / 16)
+    return float(np.abs(spline(knots[::2], paid[::2], knots) - paid).max() / 16)
 
 
 def _parts(mixes: IntArray) -> IntArray:

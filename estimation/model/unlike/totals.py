@@ -23,7 +23,7 @@ PAID, SOLD, SURPLUS, MISALLOCATED, WINS = 0, 1, 2, 3, 4
 # within about 1e-5 (see `benchmarks.asymmetric_values solver`).
 TOLERANCE = 5e-4
 _FIRST_STEPS, _HOPELESS_STEPS, _MOST_STEPS = 32, 128, 2048
-_NEVER_SOLD = 1e-5
+NEVER_SOLD = 1e-5  # a chance of a sale that is taken for none
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def totals(
     rows = np.zeros((len(bidders.values), len(mixes), WINS + len(bidders.types)))
     errors, price = np.zeros(len(mixes)), typical_price(bidders)
     for places, contests in bidders.contests(mixes, reserves):
-        sells = np.flatnonzero(contests.total(contests.excluded())[:, 0] < -_NEVER_SOLD)
+        sells = np.flatnonzero(contests.total(contests.excluded())[:, 0] < -NEVER_SOLD)
         if len(sells):
             found = _refined(contests.take(sells), bidders.values, auction, tolerance * price)
             rows[:, places[sells]], errors[places[sells]] = found.rows, found.errors

@@ -37,7 +37,10 @@ def symmetry_findings(fitted: Fitted, lots: Homogenised, confidence: float) -> F
     chance, noun = test.p_value or 0, prose.terms(lots.sign).value
     finding = "differ" if chance <= 1 - confidence else "do not differ significantly"
     sentence = f"The types' {noun}s {finding} ({prose.p_value(chance)})."
-    return Findings(summary=[sentence], tests={"symmetry": test})
+    values = peak.model.bidders.values[0]
+    below = [np.interp(values.ravel(), own, NODES) for own in values]
+    gap = {"largest_type_gap": Estimate(value=np.ptp(below, axis=0).max())}
+    return Findings(summary=[sentence], estimates=gap, tests={"symmetry": test})
 
 
 def fit_findings(fitted: Fitted, lots: Homogenised, confidence: float) -> Findings:
