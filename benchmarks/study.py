@@ -10,8 +10,14 @@ import numpy as np
 import polars as pl
 
 from benchmarks.harness import generators, main, measured, table, target
-from benchmarks.worlds import FAMILIES, WORLDS, price, sample, true_profit
-from estimation import estimate, read_dataset
+from benchmarks.worlds import FAMILIES, WORLDS, independent, price, sample, shocked, true_profit
+from estimation import estimate, read_dataset, simulation
+from estimation.data.homogenise import homogenise
+from estimation.data.selection import starting_sample
+from estimation.diagnostics.omitted import omitted_covariates
+from estimation.diagnostics.rivals import unknown_rivals_test
+from estimation.diagnostics.turnout import turnout_findings
+from estimation.options import Options
 from estimation.simulation import button_auctions, english_auctions
 
 
@@ -102,6 +108,68 @@ def english(replications=20):
     table(found.group_by("correlation", "turnout", maintain_order=True).mean().to_dicts())
 
 
+def checks(replications=200):
+    """How often the study's own tests reject at 5%, in 600 auctions with lognormal values."""
+    values, tilted = FAMILIES["lognormal"](0.4), FAMILIES["lognormal"](0.25)
+
+    def lots(bids):
+        sample = starting_sample(
+            read_dataset(bids.drop("value", "private_value", "shock", strict=False)), Options()
+        )
+        return homogenise(sample, Options())
+
+    def unknown_rivals(rng, simulate):
+        return unknown_rivals_test(lots(simulate(200, [2, 3, 5], values=values, rng=rng))).p_value
+
+    def affiliation(rng, apart):
+        bids = simulation.affiliated_auctions(600, 2, values=values, kendall_tau=0, rng=rng)
+        bids = bids.with_columns(pl.col("bid") * pl.Series(np.resize([1, apart], bids.height)))
+        result = estimate(read_dataset(bids), "affiliated_values", replications=0)
+        return result.tests["affiliation"].p_value
+
+    def fixed_turnout(rng, bidders, counted):
+        bids = pl.concat(
+            simulation.first_price_auctions(
+                300, n, values=values, reserve=reserve, rng=rng
+            ).with_columns(pl.col("auction") + 300 * k)
+            for k, (n, reserve) in enumerate([([4, 6], 0.6), (bidders, 0.9)])
+        ).filter(pl.col("auction") % 2 == 0)
+        found = lots(bids if counted else bids.drop_nulls().drop("n_bidders"))
+        return turnout_findings(found, None).tests["fixed_turnout"].p_value
+
+    def omitted(rng, slope):
+        bids = simulation.first_price_auctions(200, [2, 3, 5], values=values, rng=rng)
+        columns = rng.normal(size=(600, 5))[bids["auction"]]
+        bids = bids.with_columns(pl.col("bid") * np.exp(slope * columns[:, 0]))
+        return 1 - len(omitted_covariates(lots(bids.hstack(pl.DataFrame(columns)))))
+
+    def censored(rng, apart):
+        bids = shocked(200, [2, 3, 5], values=tilted, reserve=0.8, rng=rng)
+        raised = pl.col("bid") * (1 + apart * (pl.int_range(pl.len()).over("auction") == 0))
+        result = estimate(
+            read_dataset(bids.with_columns(raised)), "unobserved_heterogeneity", replications=100
+        )
+        return result.tests["common_shock"].p_value
+
+    cases = {
+        "unknown_rivals": (unknown_rivals, simulation.unsure_rival_auctions, independent),
+        "affiliation": (affiliation, 1, 1.3),
+        "fixed_turnout, bidders counted": (partial(fixed_turnout, counted=True), [4, 6], [3, 5]),
+        "fixed_turnout, bids only": (partial(fixed_turnout, counted=False), [4, 6], [3, 5]),
+        "omitted_covariate": (omitted, 0, 0.1),
+        "common_shock, binding reserve": (censored, 0, 0.5),
+    }
+    rows = []
+    for name, (test, *designs) in cases.items():
+        count = replications // (5 if test is censored else 1)
+        size, power = (
+            np.mean([test(rng, design) <= 0.05 for rng in generators(name, count)])
+            for design in designs
+        )
+        rows.append({"test": name, "samples": count, "size": size, "power": power})
+    table(rows)
+
+
 def real_data():
     """Needs the files in the folder that BIDLENS_TEST_DATA names."""
     folder = Path(os.environ["BIDLENS_TEST_DATA"])
@@ -129,5 +197,10 @@ def real_data():
 
 if __name__ == "__main__":
     each = {name: partial(worlds, [name]) for name in WORLDS}
-    parts = {"worlds": partial(worlds, WORLDS), "english": english, "real_data": real_data}
+    parts = {
+        "worlds": partial(worlds, WORLDS),
+        "english": english,
+        "checks": checks,
+        "real_data": real_data,
+    }
     main(__doc__, **parts, **each if len(sys.argv) > 1 else {})

@@ -15,6 +15,8 @@ Gaps = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 
 NUDGE = 1e-6
 _MOST_EVALUATIONS = 300
+# Of the criterion, which is near 100 at a good fit: such a step is a tenth of a standard error.
+_SETTLED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -121,30 +123,28 @@ def nudged(parameters: FloatArray) -> FloatArray:
 
 def minimise(gaps: Gaps, prior: Prior, start: FloatArray, tick: Callable[[], None]) -> Minimum:
     """Minimise the squared gaps plus the penalty. `tick` is called at each step."""
-    latest: dict[bytes, tuple[FloatArray, FloatArray]] = {}
+    root = prior.precision_root
+    latest: dict[bytes, tuple[FloatArray, FloatArray, FloatArray]] = {}
 
-    def evaluate(parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def evaluate(parameters: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The gaps, their Jacobian, and a square problem with the same criterion and slopes."""
         key = parameters.tobytes()
         if key not in latest:
             tick()
             latest.clear()
-            latest[key] = gaps(parameters)
+            found, jacobian = gaps(parameters)
+            both = np.block(
+                [[jacobian, found[:, None]], [root, root @ (parameters - prior.centre)[:, None]]]
+            )
+            latest[key] = found, jacobian, np.asarray(np.linalg.qr(both, mode="r"), float)
         return latest[key]
 
-    root = prior.precision_root
-
-    def residuals(parameters: FloatArray) -> FloatArray:
-        return np.concatenate([evaluate(parameters)[0], root @ (parameters - prior.centre)])
-
-    def slopes(parameters: FloatArray) -> FloatArray:
-        return np.vstack([evaluate(parameters)[1], root])
-
     found = least_squares(
-        residuals,
+        lambda parameters: evaluate(parameters)[2][:, -1],
         start,
-        slopes,
+        lambda parameters: evaluate(parameters)[2][:, :-1],
         bounds=(prior.floor, np.inf),
-        ftol=1e-5,
+        ftol=_SETTLED,
         max_nfev=_MOST_EVALUATIONS,
     )
-    return Minimum(prior, found.x, *evaluate(found.x), found.status > 0)
+    return Minimum(prior, found.x, *evaluate(found.x)[:2], found.status > 0)

@@ -77,8 +77,9 @@ def recommend(scenarios: Sequence[Scenario], inquiry: Inquiry) -> Findings:
             pl.Float64,
         ),
     )
-    summary = _summary(estimates, sign, confidence, ascending)
+    summary = _summary(estimates, sign, confidence, ascending, 1e-9 * _typical_price(inquiry))
     summary += _assumptions(scenarios, sign) + _experiment(estimates, fixed, inquiry)
+    summary += _textbook(scenarios, reserve, baseline, inquiry)
     return (
         Findings(summary=summary, estimates=estimates, tables={"scenarios": table})
         + _outside_value(hedged, inquiry)
@@ -152,8 +153,9 @@ def _auctions_to_confirm(
 
 
 def _summary(
-    estimates: dict[str, Estimate], sign: int, confidence: float, ascending: bool
+    estimates: dict[str, Estimate], sign: int, confidence: float, ascending: bool, nothing: float
 ) -> list[str]:
+    """A gain up to `nothing` is rounding error."""
     reserve, gain, risk, bidder, _, markup = (estimates[name] for name in ESTIMATES[:6])
     words = terms(sign)
     own = f"one at the {words.outside_option.replace('_', chr(39) + 's ')}"
@@ -164,8 +166,11 @@ def _summary(
         f"{with_interval(risk, confidence, percent)} of lots {words.unsold}.",
     ]
     least = gain.bound_low if gain.ci_low is None else gain.ci_low
-    if not any((gain.value, gain.bound_low, gain.bound_high)):
-        sentences[1] = f"The data do not show that any stricter {words.reserve} would pay."
+    if max(abs(end or 0) for end in (gain.value, gain.bound_low, gain.bound_high)) <= nothing:
+        sentences = [
+            f"The data do not show that any stricter {words.reserve} would pay, so the recommended "
+            f"one, {amount(reserve.value or 0)}, turns no more bidders away than at present."
+        ]
     elif least is not None and least <= 0:
         sentences.append("The data cannot show that it pays.")
     if bidder != Estimate():
@@ -187,6 +192,25 @@ def _assumptions(scenarios: Sequence[Scenario], sign: int) -> list[str]:
         f"{aversion:g}" for aversion in dict.fromkeys(aversions[:1] + aversions[-1:])
     )
     return [f"This allows for {turnout}{f', and for risk aversion of {span}' * bool(span)}."]
+
+
+def _textbook(
+    scenarios: Sequence[Scenario], reserve: float, baseline: float, inquiry: Inquiry
+) -> list[str]:
+    """What the hedge gives up, so that a seller who knows its bidders can judge it."""
+    first, sign = scenarios[0], inquiry.lots.sign
+    own = first.reserve.value
+    if first.kind != "main" or own is None or inquiry.options.turnout == "fixed":
+        return []
+    gain = first.outcome(sign * own, baseline, inquiry.options.confidence)[0].value
+    if not gain or gain <= 0 or sign * own <= reserve:
+        return []
+    share = percent(gain / _typical_price(inquiry))
+    averse = " and were risk neutral" * (first.risk_aversion == 0)
+    return [
+        f"If the same bidders would always come{averse}, the best {terms(sign).reserve} is "
+        f"{amount(own)}, and {terms(sign).add}s {share} of the price."
+    ]
 
 
 def _experiment(estimates: dict[str, Estimate], fixed: Estimate, inquiry: Inquiry) -> list[str]:

@@ -66,6 +66,11 @@ class Inquiry:
     def ascending(self) -> bool:
         return self.sample.description.ascending
 
+    @property
+    def pricing_draws(self) -> int:
+        replications = self.options.replications
+        return min(max(replications // 4, _FEWEST_DRAWS), replications)
+
     def run(self, name: str, start: float, end: float, **own: Any) -> Run:
         """`start` and `end` are the method's share of the study's progress."""
         method, step = self.models[name], self.progress.within(start, end)
@@ -98,8 +103,7 @@ class Inquiry:
         if used.n_bidders.min() > 1 and not np.isnan(reserves).all():
             share = np.count_nonzero(~np.isnan(reserves)) / self.sample.auctions
             environment = environment.with_lone_bidders(share, float(np.nanmedian(reserves)))
-        draws = max(self.options.replications // 4, _FEWEST_DRAWS)
-        return Reading(environment.with_draws(draws), Rules(self.outside_value))
+        return Reading(environment.with_draws(self.pricing_draws), Rules(self.outside_value))
 
 
 def options_for(method: Method[Any], options: StudyOptions, **own: Any) -> Any:

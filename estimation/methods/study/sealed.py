@@ -84,9 +84,11 @@ def _review_known(inquiry: Inquiry) -> tuple[Review, Response]:
     if screened <= _SCREENED:
         curse = inquiry.run(curse.method, 0.15, 0.25)
         needed = not _suffices(independent, dependence)
-        affiliated = (
-            inquiry.run(affiliated.method, 0.25, 0.35) if needed else Run(affiliated.method)
-        )
+        affiliated = Run(affiliated.method)
+        if needed:  # its tests need no draws
+            affiliated = inquiry.run(
+                affiliated.method, 0.25, 0.35, replications=inquiry.pricing_draws
+            )
     if screened <= _SCREENED or dependence.significant:
         shock = inquiry.run(shock.method, 0.35, 0.6, knows_rivals=True)
     affiliation, one_shock = (

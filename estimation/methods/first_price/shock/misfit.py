@@ -26,7 +26,7 @@ def distances(
     """For each row of leftovers: the criterion, its plain relative size, and that with the gaps."""
     total = np.zeros((len(leftovers[0]), WIDTH))
     for moments, share, gap, left in zip(groups, shares, gaps, leftovers, strict=True):
-        plain = share * moments.relative_size(np.stack([left, left + gap]))
+        plain = share * moments.relative_size(left, gap)
         total += np.column_stack([np.sum(left**2, axis=1), *plain])
     return total
 

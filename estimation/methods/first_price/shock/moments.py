@@ -29,7 +29,9 @@ _MOST_REFINEMENT = 12
 _FEWEST_TRIPLES = 30
 _RIDGE_AUCTIONS = 100  # weights lean towards equal ones by this over the number of auctions
 _LEAST_RIDGE = 0.03  # neighbouring frequencies are almost collinear at any sample size
-_CHUNK = 2_000
+_CHUNK = 500  # auctions whose moments fit in the processor's cache
+# Beyond so many, single precision halves the work, and errs a thousand times less than sampling.
+_MANY_AUCTIONS = 1_000
 _ALONE = np.ones((1, 2))
 
 
@@ -65,13 +67,15 @@ class Moments:
         distinct, position = np.unique(np.abs(signed), return_inverse=True)
         self._frequencies = distinct * step / finer
         self._index = position.reshape(signed.shape) + len(distinct) * (signed < 0)
+        self._factors = self._index[:3].T.ravel(), 3 * np.arange(len(grid) + 1)
         self._triple = grid[:, 2] != 0
         self._sum = signed[3] * step / finer
         self._root = np.sqrt(repeats / repeats.sum())
 
-        self._observed, errors = self._sample(levels, sizes, bundle)
-        noise = self._real(errors.T)
-        covariance = noise @ noise.T
+        precision = np.float32 if len(sizes) > _MANY_AUCTIONS else np.float64
+        self._observed, errors = self._sample(levels, sizes, bundle, precision)
+        noise: FloatArray = self._real(errors.T).astype(precision, copy=False)
+        covariance = (noise @ noise.T).astype(float, copy=False)
         typical = np.sum(covariance**2) / np.trace(covariance)
         ridge = max(_RIDGE_AUCTIONS / len(sizes), _LEAST_RIDGE)
         covariance[np.diag_indices_from(covariance)] += ridge * typical
@@ -79,8 +83,9 @@ class Moments:
 
         # Weights taken from the same auctions would bias the fit and the tests, so each bundle
         # counts as it would under weights that leave it out.
-        whitened = self._whitened(noise)
-        leverage = np.sum(whitened**2, axis=0) / (1 + ridge)
+        solve = linalg.get_blas_funcs("trsm", [noise])
+        whitened = solve(1, self._factor.astype(precision), noise.T, side=1, lower=1, trans_a=1).T
+        leverage = np.einsum("ij,ij->j", whitened, whitened) / (1 + ridge)
         self._noise = (whitened / np.sqrt(1 - leverage)).T
         self._observed = self._observed + leverage / (1 - leverage) @ errors
         self.leverage = float(np.average(leverage, weights=leverage))
@@ -101,9 +106,10 @@ class Moments:
         for private, share in zip(privates, shares[:, 1 * self._triple], strict=True):
             phi, phi_change = map(_with_negatives, private.characteristic(self._frequencies))
             product = product + share * phi[i] * phi[j] * phi[k]
-            for one, other, third in ((i, j, k), (j, k, i), (k, i, j)):
-                change = change + phi_change[one] * (share * phi[other] * phi[third])[:, None]
-        change = change * chi[s, None] + chi_change[s] * product[:, None]
+            others = np.column_stack([phi[j] * phi[k], phi[k] * phi[i], phi[i] * phi[j]])
+            by_factor = ((share * chi[s])[:, None] * others).ravel(), *self._factors
+            change = change + sparse.csr_array(by_factor, (len(s), len(phi))) @ phi_change
+        change = change + chi_change[s] * product[:, None]
         both = np.column_stack([product * chi[s] - self._observed, change])
         whitened = self._whitened(self._real(both))
         return whitened[:, 0], whitened[:, 1:]
@@ -111,27 +117,36 @@ class Moments:
     def noise(self, weights: FloatArray, shifts: FloatArray) -> FloatArray:
         """The moments' change for each row of weights on bundles, with all bids shifted too."""
         per_shift = self._whitened(self._real((1j * self._sum * self._observed)[:, None]))
-        return np.asarray((weights - 1) @ self._noise + np.outer(shifts, per_shift))
+        return np.asarray(
+            (weights - 1).astype(self._noise.dtype) @ self._noise + np.outer(shifts, per_shift)
+        )
 
-    def relative_size(self, whitened: FloatArray) -> FloatArray:
-        """Each row's squared length without whitening, over that of the sample's moments."""
+    def relative_size(self, whitened: FloatArray, gap: FloatArray) -> FloatArray:
+        """Each row's squared length without whitening, over that of the sample's moments.
+
+        The first result is for the rows as they are, and the second with `gap` added.
+        """
         plain = whitened @ self._factor.T
+        plain = np.stack([plain, plain + self._factor @ gap])
         size = np.sum(self._real(self._observed[:, None]) ** 2)
         return np.asarray(np.sum(plain**2, axis=-1) / size)
 
     def _sample(
-        self, levels: FloatArray, sizes: IntArray, bundle: IntArray
+        self, levels: FloatArray, sizes: IntArray, bundle: IntArray, precision: type[np.floating]
     ) -> tuple[ComplexArray, ComplexArray]:
         """The means over auctions, and each bundle's part in their error."""
         edges = np.append(0, np.cumsum(sizes))
         members = sparse.csc_array((np.ones(len(sizes)), (bundle, np.arange(len(sizes)))))
         sums = np.zeros((members.shape[0], len(self._triple)), dtype=complex)
+        members = members.astype(precision)
         for first in range(0, len(sizes), _CHUNK):
             bounds = edges[first : first + _CHUNK + 1]
-            waves = np.exp(1j * np.outer(levels[bounds[0] : bounds[-1]], self._frequencies))
+            angles = np.outer(levels[bounds[0] : bounds[-1]], self._frequencies).astype(precision)
+            waves = np.cos(angles) + 1j * np.sin(angles)
             totals = _with_negatives(np.add.reduceat(waves, bounds[:-1] - bounds[0]).T)
             each = auction_moments(totals, np.diff(bounds), self._index)
-            sums += members[:, first : first + _CHUNK] @ each.T
+            used = np.unique(bundle[first : first + _CHUNK])
+            sums[used] += members[:, first : first + _CHUNK].tocsr()[used] @ each.T
         counts = np.where(
             self._triple, (members @ (sizes > 2))[:, None], members.sum(axis=1)[:, None]
         )
@@ -154,7 +169,8 @@ def auction_moments(totals: ComplexArray, n: IntArray, index: IntArray) -> Compl
     `totals` has a row for each frequency, 0 first. A column of `index` holds the rows of t1, t2,
     t3 and their sum.
     """
-    each, triple = np.empty((index.shape[1], len(n)), dtype=complex), index[2] != 0
+    each, triple = np.empty((index.shape[1], len(n)), dtype=totals.dtype), index[2] != 0
+    n = n.astype(totals.real.dtype)
     i, j, _, s = index[:, ~triple]
     each[~triple] = (totals[i] * totals[j] - totals[s]) * (1 / (n * (n - 1)))
     i, j, k, _ = index[:, triple]

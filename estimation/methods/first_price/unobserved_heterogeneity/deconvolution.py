@@ -145,14 +145,15 @@ def deconvolve(lots: Homogenised, options: BidderOptions, progress: Progress) ->
     pool_of = _pools(auctions)
     pools = range(pool_of[-1] + 1)
     seen = np.column_stack([auctions, np.bincount(count_of, sample.sizes > 2)])
-    groups, members, fields, fits, aversion = [], [], [], [], options.risk_aversion
+    fits: list[Minimum] = []
+    groups, members, fields, aversion = [], [], [], options.risk_aversion
     for pool in pools:
         moments, used = bundles.moments(levels, pool_of[count_of] == pool)
         groups.append(moments)
         members.append(used)
         own = pool_of == pool
         fields.append(Pool(counts[own], seen[own], moments.spread, lots.scale, aversion))
-        fits.append(_fit(moments, fields[-1], progress.within(0, 0.6), pool / len(pools)))
+        fits.append(_fit(moments, fields[-1], fits, progress.within(0, 0.6), pool / len(pools)))
     shares = list(np.bincount(pool_of, auctions) / sample.auctions)
     within_pool = auctions / np.bincount(pool_of, auctions)[pool_of]
     gaps = [fit.gaps for fit in fits]
@@ -195,7 +196,10 @@ def deconvolve(lots: Homogenised, options: BidderOptions, progress: Progress) ->
     return Deconvolution(parts, distances, notices + _pooled(counts, pool_of) + draws.notices)
 
 
-def _fit(moments: Moments, pool: Pool, progress: Progress, done: float) -> Minimum:
+def _fit(
+    moments: Moments, pool: Pool, earlier: list[Minimum], progress: Progress, done: float
+) -> Minimum:
+    """It starts from the shapes of the pool before, which are much like its own."""
     shares = pool.auctions / np.maximum(pool.auctions.sum(axis=0), 1)
 
     def gaps(parameters: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -204,10 +208,13 @@ def _fit(moments: Moments, pool: Pool, progress: Progress, done: float) -> Minim
         return moments.gaps(privates, Law(shocks, MASSES), shares)
 
     start = _PRIOR.centre.copy()
+    if earlier and earlier[-1].converged:
+        start[3:] = earlier[-1].parameters[3:]
     start[2] = max((moments.total_spread / moments.spread) ** 2 - 1, 0.05)
     tick = partial(progress, done, "separating the common shock")
-    fit = minimise(gaps, _PRIOR, start, tick)
-    if fit.parameters[_TOP] < _LEAST_TOP:  # real bids can trail off as no equilibrium's do
+    # Real bids can trail off as no equilibrium's do, and then do so for any number of bidders.
+    fit = minimise(gaps, earlier[-1].prior if earlier else _PRIOR, start, tick)
+    if fit.prior is _PRIOR and fit.parameters[_TOP] < _LEAST_TOP:
         return minimise(gaps, _LOOSE, fit.parameters, tick)
     return fit
 
