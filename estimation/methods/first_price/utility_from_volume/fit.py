@@ -24,6 +24,8 @@ from .cells import MATCHED, WIDTHS, Cells, QuantileNoise
 from .model import PRIOR, RESTRICTIONS, VolumeModel
 
 _TO_MATCHED = at_ranks(np.eye(len(LOGITS)), MATCHED)
+# Differences between the matched ranks would understate the slope in a long tail, and so its noise.
+_TO_SLOPES = (at_ranks(np.eye(len(LOGITS)), MATCHED + NUDGE) - _TO_MATCHED) / NUDGE
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,8 @@ def fit_volume_model(cells: Cells, options: Options, progress: Progress) -> Volu
     # Weights need each cell's density of bids: first from the average cell, then from the fit.
     slopes = np.tile(np.maximum(np.gradient(average, MATCHED), unit / 2), (len(cells.sizes), 1))
     rough = _fit(cells, model, slopes, PRIOR.centre, progress.within(0, 0.3))
-    fitted = _quantiles(cells, model, rough.parameters[None])[0]
-    slopes = np.maximum(np.gradient(fitted, MATCHED, axis=1), unit / 1000)
+    fitted = model.bids(rough.parameters[None], cells.n_bidders, cells.volumes)[0]
+    slopes = np.maximum(fitted @ _TO_SLOPES, unit / 1000)
     fit = _fit(cells, model, slopes, rough.parameters, progress.within(0.3, 0.5))
     restricted = [
         _restricted(cells, model, slopes, fit.parameters, fixed, progress.within(0.5, 0.7))
