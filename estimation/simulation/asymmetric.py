@@ -65,10 +65,13 @@ class AsymmetricEquilibrium:
         self._clock, self._path = self._solved()
 
     def bids(self, kind: str, values: FloatArray) -> FloatArray:
-        """NaN beyond the reserve. Those who cannot win keep the margin of the weakest who can."""
+        """NaN beyond the reserve. Those who cannot win keep the markup of the weakest who can."""
         k = self.types.index(kind)
         scores, known = self._factors[k] * values, self._values(self._path[1:])[k, ::-1]
-        bids = np.interp(scores, known, self._path[0, ::-1]) + np.minimum(scores - known[0], 0)
+        lowest = self._path[0, -1]
+        slope = lowest / known[0] if lowest * known[0] > 0 else 1
+        bids = np.interp(scores, known, self._path[0, ::-1])
+        bids += slope * np.minimum(scores - known[0], 0)
         bids = np.where(scores < self._reserve, np.nan, np.maximum(bids, self._reserve))
         return np.asarray(bids / self._factors[k])
 

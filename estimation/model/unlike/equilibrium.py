@@ -32,6 +32,7 @@ _LEAST_SMOOTHING = 1e-7
 # The smoothing to begin with. A contest that fails is tried again from the next.
 _FIRST_SMOOTHING = (0.05, 0.5, 0.005, 2.0)
 _FROM_NEAR = 1e-3, 12  # the smoothing, and the steps after which a fresh start is quicker
+_AT_RESERVE = 1e-3  # of the range of bids: a lowest bid so near the reserve is held there
 _RAREST = 1e6  # beyond this, rounding would swamp a type's share
 _MOST_EXCLUDED = 1 - 1e-6
 _LOWEST_BIDS = np.linspace(0, 1, 33) ** 2  # candidates, from the lowest winner's value downwards
@@ -103,7 +104,8 @@ class Equilibrium:
         log_ranks = many.log_ranks + shift * (out > 1e-9)
         bids = many.bids.copy()
         lowest = others.scores(log_ranks[..., :1])[0] - many.contests.scores(log_ranks[..., :1])[0]
-        bids[:, 0] += np.where(bids[:, 0] > others.reserves, lowest.mean(axis=1)[:, 0], 0)
+        free = bids[:, 0] - others.reserves > _AT_RESERVE * (bids[:, -1] - bids[:, 0])
+        bids[:, 0] += np.where(free, lowest.mean(axis=1)[:, 0], 0)
         start = Equilibrium(others, clock, bids, log_ranks, many.solved)
 
         units, smoothing = _units(self), np.full(len(contests), _LEAST_SMOOTHING)

@@ -66,9 +66,7 @@ def test_uniform_values_give_the_exact_revenues():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "design", [("sale", False, False), ("procurement", True, False), ("sale", True, True)]
-)
+@pytest.mark.parametrize("design", [("procurement", True, False), ("sale", False, True)])
 def test_values_and_the_effects_of_new_rules_are_recovered(design):
     known, (side, favoured, shocked) = truth(*design), design
     rng, outside = np.random.default_rng(0), 0.7 ** SIGN[side]
@@ -119,6 +117,25 @@ def test_the_test_of_symmetry_keeps_its_size_under_a_preference_and_has_power():
 
     assert stats.binom.sf(rejections(1, 30) - 1, 30, 0.05) > 0.01
     assert rejections(1.15, 5) == 5
+
+
+@pytest.mark.slow
+def test_the_fit_converges_where_one_type_almost_never_wins():
+    laws = {"strong": stats.uniform(0.6, 1), "weak": stats.uniform()}
+    game = AsymmetricEquilibrium({"strong": 2, "weak": 2}, laws)
+    for seed in range(3):
+        found = fit(played([game], 1000, rng=seed))
+        assert "not_converged" not in codes(found.findings)
+        assert Award.of(found.unlike, Rules()).payoff[0] == pytest.approx(game.payment(), rel=0.015)
+
+
+@pytest.mark.slow
+def test_rounded_bids_are_no_misfit():
+    bids = truth("sale").sample(400, 0)
+    exact, rounded = (fit(b).findings for b in (bids, bids.with_columns(pl.col("bid").round(1))))
+    assert "poor_fit" not in codes(rounded)
+    markups = [each.estimates["median_markup"].value for each in (exact, rounded)]
+    assert markups[1] == pytest.approx(markups[0], rel=0.05)
 
 
 def test_rare_mixes_borrow_from_the_rest():

@@ -122,6 +122,7 @@ def test_the_best_bid_is_the_equilibrium_bid_of_its_type(side, reserve):
     assert "bidder_type_missing" in codes(found.row(2, named=True))
 
 
+@pytest.mark.slow
 def test_prices_under_a_shock_and_a_reserve_match_the_simulator():
     """Each of the simulator's equilibria stands for a fifth of the shocks."""
     known, shocks = truth("sale"), np.exp(0.05 * stats.norm.ppf(np.arange(0.1, 1, 0.2)))

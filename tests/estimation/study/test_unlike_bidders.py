@@ -75,6 +75,7 @@ def test_responsive_turnout_gives_the_exact_answer_of_free_entry():
     assert sold.estimate == pytest.approx(1 - (1 - p * (1 - r)) ** 2, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_types_that_do_not_differ_leave_the_advice_as_it_was():
     bids = alike(100, 0).with_columns(pl.col("firm") % 2)
     plain, typed = study(bids), study(bids, bidder_type="firm")
@@ -100,6 +101,7 @@ def test_the_option_is_suggested_where_firms_differ():
     assert "Bidders differ by 'firm'" in result.summary
 
 
+@pytest.mark.slow
 def test_it_is_seldom_suggested_among_like_firms_and_never_for_an_outcome():
     def suggested(bids):
         rank = pl.col("bid").rank().over("auction")

@@ -7,7 +7,7 @@ import polars as pl
 from scipy import sparse
 from scipy.special import ndtr, ndtri
 
-from estimation.arrays import FloatArray
+from estimation.arrays import FloatArray, IntArray
 from estimation.data.bidder_types import BidderTypes, by_type
 from estimation.data.homogenise import Homogenised
 from estimation.errors import InputError
@@ -103,11 +103,20 @@ def _setting(
     margin = (1 - options.risk_aversion) * 1.5 / (sample.n_bidders.mean() - 1)
     start = family.prior.centre.copy()
     for kind, own in enumerate(start[: family.drift_at].reshape(-1, EACH)):
-        own[:2] = (
-            (np.median(levels[types.of_bid == kind]) - centre) / family.unit + margin,
-            margin / 3,
-        )
-    return family, Bids(levels, sample.auction, group), start
+        low, middle, high = np.quantile(levels[types.of_bid == kind], ndtr([-1, 0, 1]))
+        spread = np.clip((high - low) / 2 / family.unit, 0.1, 10)
+        own[:2] = (middle - centre) / family.unit + margin, np.log(spread) + margin / 3
+    return family, Bids(_unrounded(levels, sample.auction, group), sample.auction, group), start
+
+
+def _unrounded(levels: FloatArray, auction: IntArray, group: IntArray) -> FloatArray:
+    """Equal bids are scattered over the step to their nearest neighbour, lest one cell take all."""
+    distinct, place, times = np.unique(levels, return_inverse=True, return_counts=True)
+    gaps = np.diff(distinct, prepend=-np.inf, append=np.inf)
+    steps = np.minimum(gaps[1:], gaps[:-1]) * (times > 1)
+    order, offsets = np.lexsort((group, levels, auction)), np.empty(len(levels))
+    offsets[order] = np.random.default_rng(0).uniform(-0.5, 0.5, len(levels))  # `seed` moves no fit
+    return np.asarray(levels + offsets * steps[place])
 
 
 def _rough_ranks(lots: Homogenised, types: BidderTypes) -> FloatArray:

@@ -7,7 +7,7 @@ G the distribution of a group's private bids and e the edges of a bid's cell, an
     (1)  the mean over the shock z of the product over its bids of G(e_high - z) - G(e_low - z).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,7 +30,8 @@ _STRAY = 2e-4  # the least chance of a cell, so that a bid that the model rules 
 _UNLIKELY = 1e-5  # a shock with less chance, given an auction's bids, adds nothing to its score
 _AUCTIONS_AT_ONCE = 2_000
 _MOST_STEPS, _HALVINGS = 60, 4
-_MOST_RECUTS = 12
+_DAMPING = (0.01, 0.1, 1.0, 10.0, 100.0)  # Levenberg's, as shares of the median information
+_MOST_RECUTS = 25
 _LONGEST_STEP = 0.7  # in any parameter
 # In twice the log likelihood. Cells follow the model until a step promises less than the first,
 # and the search ends at the second, within a quarter of a standard error of the peak.
@@ -188,29 +189,43 @@ def climb(family: Family, bids: Bids, start: FloatArray, tick: Callable[[], None
         step, promised = newton_step(here)
         if promised < _SETTLED:
             break
-        step, level = step / max(np.abs(step).max() / _LONGEST_STEP, 1), height(model, parameters)
-        for halving in range(_HALVINGS):
-            trial = np.maximum(parameters + step / 2**halving, prior.floor)
+        # The likelihood has slight kinks, at which a search may stall. It counts as converged
+        # within half a standard error of the peak, in the typical parameter.
+        converged, level = promised < len(parameters) / 4, height(model, parameters)
+        for trial in _trials(here, step, converged):
             tried = Prediction.of(family, trial)
             if (rise := height(tried, trial) - level) > 0:
                 parameters, model = trial, tried
                 break
-        if 2 * rise < _SETTLED:
+        stalled = 2 * rise < _SETTLED
+        if stalled and (converged or recuts == _MOST_RECUTS):
             break
-        if promised > _CLOSE and recuts < _MOST_RECUTS:
+        if (stalled or promised > _CLOSE) and recuts < _MOST_RECUTS:
             cells, recuts = Cells.cut(bids, model), recuts + 1
-    # The likelihood has slight kinks, at which a search may stall. It counts as converged within
-    # half a standard error of the peak, in the typical parameter.
     minimum = replace(here, parameters=parameters, converged=promised < len(parameters) / 4)
     return Peak(family, minimum, model, cells.weigh(model)[2])
 
 
-def newton_step(here: Minimum) -> tuple[FloatArray, float]:
+def _trials(here: Minimum, step: FloatArray, near: bool) -> Iterator[FloatArray]:
+    """Ever shorter steps. Far from the peak the direction may be poor, so they turn uphill."""
+    for halving in range(_HALVINGS):
+        yield _stepped(here, step, 2.0**-halving)
+    for damping in () if near else _DAMPING:
+        yield _stepped(here, newton_step(here, damping)[0], 1)
+
+
+def _stepped(here: Minimum, step: FloatArray, share: float) -> FloatArray:
+    share /= max(float(np.abs(step).max()) / _LONGEST_STEP, 1)
+    return np.maximum(here.parameters + share * step, here.prior.floor)
+
+
+def newton_step(here: Minimum, damping: float = 0.0) -> tuple[FloatArray, float]:
     """The step, and twice the rise that it promises. Parameters at their floor may stay there."""
     prior, scores = here.prior, here.jacobian
     precision = prior.precision_root.T @ prior.precision_root
     slope = scores.sum(axis=0) - precision @ (here.parameters - prior.centre)
     free, step = (here.parameters > prior.floor + 1e-9) | (slope > 0), np.zeros(len(slope))
     information = (scores.T @ scores + precision)[np.ix_(free, free)]
+    information += damping * np.median(np.diag(information)) * np.eye(len(information))
     step[free] = np.linalg.solve(information, slope[free])
     return step, float(step @ slope)

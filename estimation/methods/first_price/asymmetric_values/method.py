@@ -145,18 +145,19 @@ def _notices(fitted: Fitted, types: BidderTypes) -> list[Notice]:
             types.pooled and own,
             f"{listing(own)} have a type each. The other {types.pooled:,} share one.",
         ),
-        "not_converged": (
-            not fitted.peak.minimum.converged,
-            "The search for the best fit stopped short, which usually means that the model does "
-            "not suit these bids. Treat the estimates as rough.",
-        ),
         "equilibrium_not_found": (
             unsolved,
             f"No equilibrium was found for the mixes of {percent(unsolved)} of the auctions, so "
             "the values rest on approximate bids there. Try fewer types.",
         ),
     }
-    return [Notice(code=code, message=text) for code, (seen, text) in found.items() if seen]
+    notices = [Notice(code=code, message=text) for code, (seen, text) in found.items() if seen]
+    message = (
+        "The search for the best fit stopped short, so the figures may be far off. That usually "
+        "means that the model does not suit these bids: check `covariates` and `bidder_type`."
+    )
+    stopped = Notice(code="not_converged", message=message, severity="critical")
+    return notices + [stopped] * (not fitted.peak.minimum.converged)
 
 
 def price(fit: Fit, options: AsymmetricValuesOptions) -> Findings:

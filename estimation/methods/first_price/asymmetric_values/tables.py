@@ -33,7 +33,7 @@ def value_findings(fitted: Fitted, lots: Homogenised, types: BidderTypes) -> Fin
     fitted bid function would be wild there.
     """
     peak, bids, sample = fitted.peak, fitted.bids, lots.sample
-    model, unit, levels = peak.model, peak.family.unit, bids.levels.copy()
+    model, unit, levels = peak.model, peak.family.unit, lots.scale.level(lots.bids()).copy()
     values = lots.scale.level(model.bidders.values[0])
     for group, kind in enumerate(peak.family.groups[1]):
         own, rows = model.bids[0, group], np.flatnonzero(bids.group == group)
