@@ -97,6 +97,10 @@ class Homogenised:
         """Bids for the reference lot, higher being better. Weights carry the regression's error."""
         return self.to_reference(self.sample.bid, weights)
 
+    def prices(self) -> FloatArray:
+        """What each auction fetched, for the reference lot; NaN if nothing."""
+        return self.to_reference(self.sample.price)[self.sample.best]
+
     def to_reference(self, prices: FloatArray, weights: FloatArray | None = None) -> FloatArray:
         """As `bids`, for any price with one entry per bid, such as the reserve."""
         if not self.coefficients.size:

@@ -97,6 +97,16 @@ class Sample:
     def auctions(self) -> int:
         return len(self.starts)
 
+    @cached_property
+    def price(self) -> FloatArray:
+        """What each bid's auction fetched: the best bid, or in a second-price auction the next."""
+        paid = self.bid[self.best]
+        if self.description.mechanism == "second_price" and self.description.observed == "all_bids":
+            sign = self.description.sign
+            second = np.where(self.sizes > 1, sign * self.bid[self.best - 1], np.nan)
+            paid = sign * np.minimum(np.fmax(second, sign * self.reserve[self.best]), sign * paid)
+        return paid[self.auction]
+
     def anywhere_in_auction(self, flags: BoolArray) -> BoolArray:
         """Spread a flag on a bid to all the bids of its auction."""
         return (np.bincount(self.auction, flags, self.auctions) > 0)[self.auction]

@@ -9,7 +9,7 @@ and e has the quantiles of the residuals. A second regression adds the number of
 the lots whose number is known.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,7 @@ from estimation.arrays import FloatArray
 from estimation.data.design import Design, build_design, unusable_covariates
 from estimation.data.sample import Sample
 from estimation.data.scale import Scale
+from estimation.data.selection import winning_bids_only
 from estimation.options import Options
 
 CHANCES: FloatArray = np.arange(1, 400) / 400
@@ -68,9 +69,12 @@ class PriceRegression:
         errors = middle + wider * (np.quantile(errors, CHANCES, method="weibull") - middle)
         return cls(centre, spread, np.array([logs.min(), logs.max()]), errors)
 
+    def spreads(self, rows: FloatArray) -> FloatArray:
+        return np.asarray(np.exp(np.clip(_fitted(rows, self.spread), *self.spread_range)))
+
     def levels(self, rows: FloatArray, chances: FloatArray) -> FloatArray:
         """A row for each lot. `chances` has one for each too, or one for all."""
-        spreads = np.exp(np.clip(_fitted(rows, self.spread), *self.spread_range))[:, None]
+        spreads = self.spreads(rows)[:, None]
         errors = np.interp(chances, CHANCES, self.errors)
         return np.asarray(_fitted(rows, self.centre)[:, None] + spreads * errors)
 
@@ -115,15 +119,14 @@ class Forecast:
 
 
 def sold_lots(sample: Sample, options: Options) -> Sample:
-    """The winning bid of each auction that has one, with or without rivals."""
+    """A row for each auction with a price, with or without rivals. Its `bid` is that price."""
     valid = ~np.isnan(sample.bid) & ~(sample.description.sign * (sample.bid - sample.reserve) < 0)
     if options.covariates:
         valid &= ~sample.anywhere_in_auction(unusable_covariates(sample, options.covariates))
         valid &= (sample.bid > 0) | (options.heterogeneity == "additive")
-    places = np.flatnonzero(valid)
-    losing = np.ones(len(sample), dtype=bool)
-    losing[places[np.diff(sample.auction[places], append=-1) != 0]] = False
-    return sample.drop(losing, "losing_bid", None)
+    sample = sample.drop(~valid, "unusable", None)
+    priced = replace(sample, bids=sample.bids.with_columns(bid=sample.price))
+    return winning_bids_only(priced.drop(np.isnan(sample.price), "unpriced", None))
 
 
 def _competition(counts: FloatArray) -> FloatArray:

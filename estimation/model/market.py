@@ -133,12 +133,17 @@ class Market:
     def reread(self, factor: float) -> "Market":
         """The same bids, from bidders who are `factor` times as aggressive."""
         values = self.bids.rows + (self.values.rows - self.bids.rows) / factor
-        return replace(
-            self,
-            values=Drawn(np.maximum.accumulate(values, axis=1)),
-            observed_bids=self.bids,
-            aggression=Drawn(factor * self.aggression.rows),
+        market = replace(
+            self, observed_bids=self.bids, aggression=Drawn(factor * self.aggression.rows)
         )
+        if self.reserves is not None and len(self.reserves) == 1 and self.shocks is None:
+            # The bids to keep are those that were seen, under the reserve in force.
+            excluded = interpolate(self.reserves, self.values.rows, RANKS)
+            seen = self.above(self.reserves).bids.rows
+            seen = interpolate((RANKS - excluded) / np.maximum(1 - excluded, 1e-9), RANKS, seen)
+            values = np.where(excluded <= RANKS, seen + (self.values.rows - seen) / factor, values)
+            market = market.among(self.turnout)
+        return replace(market, values=Drawn(np.maximum.accumulate(values, axis=1)))
 
     def with_draws(self, count: int) -> "Market":
         """At most so many of them."""

@@ -22,6 +22,8 @@ _SEGMENTS = 20
 _PENALTIES = np.logspace(6, -1, 8)  # from a straight line to almost no smoothing
 _TAIL_PRECISION = 1.0
 _NEWTON_STEPS = 50
+# In log q. Beside a gulf between bids, a linear step would overshoot by many powers of ten.
+_LONGEST_STEP = 2.0
 _KNOTS = np.arange(-3, _SEGMENTS + 4) / _SEGMENTS
 
 
@@ -73,8 +75,10 @@ class QuantileFit:
         curve = self.curve
         levels = curve.quantile(earlier)
         steps = (np.diff(levels) - np.diff(curve.levels)) @ self.smoother.T
-        slopes = replace(curve, coefficients=(curve.coefficients + steps).T).slope(u).T
-        return interpolate(u, curve.ranks, levels), slopes
+        with np.errstate(over="ignore"):
+            slopes = replace(curve, coefficients=(curve.coefficients + steps).T).slope(u).T
+        limits = curve.slope(u) * np.exp([[-_LONGEST_STEP], [_LONGEST_STEP]])
+        return interpolate(u, curve.ranks, levels), np.clip(slopes, *limits)
 
 
 def fit_quantiles(bids: FloatArray) -> QuantileFit:

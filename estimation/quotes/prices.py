@@ -14,7 +14,8 @@ from estimation.arrays import FloatArray
 from estimation.data.scale import Scale
 from estimation.model.bidding import biddings, price_quantiles
 from estimation.model.environment import AuctionFormat
-from estimation.model.forecast import CHANCES
+from estimation.model.forecast import CHANCES, Forecast
+from estimation.notices import Notice
 from estimation.policy.readings import Reading
 from estimation.policy.unlike_reading import UnlikeReading
 
@@ -23,6 +24,18 @@ from .schedule import Schedule
 
 QUOTED = np.array([0.1, 0.5, 0.9])
 
+_NO_FORECAST = Notice(
+    code="not_forecast",
+    message="The job's model cannot forecast the price for these bidders and rules. A lone bidder "
+    "needs a `reserve`; under bounds, give the whole number in `n_bidders`.",
+)
+_SPREAD = Notice(
+    code="unlike_spread",
+    message="Prices of such lots scatter much more, or much less, than the average lot's. The "
+    "forecast allows for that, but the reserve, revenue and best bid do not. Fit such lots by "
+    "themselves, with `where`.",
+)
+_LIKE_SPREAD = 2.0  # margins are in proportion to the spread, so they would be out by as much
 _RESERVES = 24  # lifts are smooth in the reserve, and are interpolated between so many
 
 
@@ -81,10 +94,9 @@ def add_forecasts(
     if forecast is None:
         return
     chances, lifts = np.tile(QUOTED, (len(rows), 1)), np.zeros((len(rows), len(QUOTED)))
-    # Where prices show what a number of bidders brings, the model need not.
-    seen = int(np.clip(batch.count, *forecast.bidders))
-    seen *= forecast.by_bidders is not None or forecast.bidders[0] == forecast.bidders[1]
-    changed = batch.rules.change_bidders or form != batch.stored.format or seen != batch.count
+    changed = batch.rules.change_bidders or form != batch.stored.format
+    seen = _bidders_seen(forecast, batch.count, changed)
+    changed |= seen != batch.count
     ruled = ~np.isnan(batch.reserves) | changed
     if ruled.any():
         model = lifts_for(seen)
@@ -103,5 +115,27 @@ def add_forecasts(
     )
     if schedule.cases and isinstance(reading := schedule.readings[0], UnlikeReading):
         floors = np.min(floors[:, None] / reading.schedule.bidders.factors, axis=1)
+    if changed and _is_alone(schedule):  # it pays the reserve, which only the lot can name
+        prices = np.where(np.isfinite(floors), floors, np.nan)[:, None] + 0 * QUOTED
     prices = np.sort(batch.scale.sign * np.maximum(prices, floors[:, None]), axis=1)
+    batch.warnings.append((np.isnan(prices[:, 0]), _NO_FORECAST))
+    usual, *own = forecast.overall.spreads(np.vstack([forecast.design.average, rows]))
+    batch.warnings.append((np.abs(np.log(np.array(own) / usual)) > np.log(_LIKE_SPREAD), _SPREAD))
     batch.figures.update(zip(("price_p10", "price_p50", "price_p90"), prices.T, strict=True))
+
+
+def _bidders_seen(forecast: Forecast, count: int, changed: bool) -> int:
+    """The nearest number whose prices the data show, from which the model goes on; 0 is the mix.
+
+    A lone bidder's price reveals no value, so no change starts from it.
+    """
+    least, most = forecast.bidders
+    if not count or (forecast.by_bidders is None and least < most):
+        return 0
+    return int(np.clip(max(count, 2) if changed else count, least, most))
+
+
+def _is_alone(schedule: Schedule) -> bool:
+    reading = schedule.readings[0] if schedule.cases else None
+    markets = reading.environment.markets if isinstance(reading, Reading) else ()
+    return bool(markets) and all(market.turnout.mean == 1 for market in markets)

@@ -61,7 +61,11 @@ class Schedule:
                 reading = replace(found[0], responsive=True) if case.responsive else found[0]
                 prospect = reading.prospect(case.name, _FINENESS if len(cases) == 1 else 1)
                 schedule.add(case, prospect, reading, found[1])
-        return schedule if any(case.hedged for case in schedule.cases) else cls()
+        # Responsive turnout alone would be no hedge.
+        wanted, kept = (
+            {c.responsive for c in each if c.hedged} for each in (cases, schedule.cases)
+        )
+        return schedule if kept and wanted - {True} <= kept else cls()
 
     def add(
         self,
@@ -106,7 +110,11 @@ class Schedule:
             elif prospect.band is not None:
                 band = replace(prospect, payoff=prospect.band).payoff_at(reserves)
             shift = np.sort(more * (1 - sold), axis=0)
-            parts.append((payoff + shift, band + shift, sold, variance))
+            # No sale at such a reserve is worse than none, though separate bounds may not show it.
+            least = np.where(
+                prospect.bounded & (reserves >= outside_values), outside_values, -np.inf
+            )
+            parts.append((*np.maximum([payoff + shift, band + shift], least), sold, variance))
         return Payoffs(*map(np.array, zip(*parts, strict=True)))
 
 

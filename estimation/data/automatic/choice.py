@@ -32,6 +32,8 @@ _LEVEL = 0.01  # for all candidates together
 _LEAST_GAIN, _LEAST_PRODUCT_GAIN = 0.003, 0.01
 # The reserve moves bids by itself, so it stands for the lot only where nothing else does.
 _RESERVE_GAIN = 0.5
+_RESERVE_SPREAD = 0.5  # of its logarithm: reserves that differed more on like lots would sell none
+_CLEAR = 2.5  # standard errors
 _MOST_AUCTIONS, _MOST_CELLS = 20_000, 20_000_000
 _FEWEST_AUCTIONS = 20
 _MOST_COEFFICIENTS = 250  # every bootstrap draw carries them all
@@ -72,6 +74,10 @@ def with_only(chosen: list[Candidate], sample: Sample, options: OptionsT) -> Opt
     return options.model_copy(update=changes | ({"lots": tuple(map(kept, lots))} if lots else {}))
 
 
+def _sizes_lots(reserve: Candidate) -> bool:
+    return reserve.text.startswith("log(") and reserve.block.toarray().std() > _RESERVE_SPREAD
+
+
 class _Choice:
     def __init__(self, sample: Sample, options: Options) -> None:
         self._sample, self._options, self._leaks = sample, options, Leaks(sample)
@@ -91,7 +97,11 @@ class _Choice:
         chosen: list[Candidate] = []
         for last, least in ((False, _LEAST_GAIN), (True, _RESERVE_GAIN)):
             offered = [each for each in candidates if (each.columns[0] == reserve) == last]
-            chosen = self._forward(chosen, offered, level, least)
+            chosen = self._forward(
+                chosen, list(filter(_sizes_lots, offered)) if last else offered, level, least
+            )
+        if self._spoilt(chosen):
+            return self.terms()
         for each in chosen[:-1]:
             others = [other for other in chosen if other is not each]
             if self._with(others).gain(each.block, level) <= _LEAST_GAIN:
@@ -114,6 +124,9 @@ class _Choice:
                 self._refused[own.name] = "it has too many different values, like a name or an id"
         return found
 
+    def _spoilt(self, chosen: list[Candidate]) -> bool:
+        return any(each.columns[0] in self._leaked for each in chosen)
+
     def _with(self, chosen: list[Candidate]) -> Regression:
         return self._start.plus(*(each.block for each in chosen))
 
@@ -127,7 +140,7 @@ class _Choice:
             gains = {c: fit.gain(c.block, level) for c in offered if c.block.shape[1] <= room}
             ranked = (c for c in sorted(gains, key=lambda c: -gains[c]) if gains[c] > least_gain)
             best = next((each for each in ranked if not self._leaks_with(each, chosen)), None)
-            if best is None:
+            if best is None or self._spoilt(chosen):
                 break
             chosen, fit = [*chosen, best], fit.plus(best.block)
             offered = [
@@ -136,16 +149,30 @@ class _Choice:
         return chosen
 
     def _leaks_with(self, candidate: Candidate, chosen: list[Candidate]) -> bool:
-        name, numbers = candidate.columns[0], candidate.numbers
-        if numbers is not None and name not in (*self._leaked, self._sample.description.reserve):
-            plain = [each for each in chosen if not each.is_category]
-            sizes = [
-                c.numbers for c in plain if c.numbers is not None and not (c.numbers <= 0).any()
-            ]
-            known = self._with(plain).basis if plain else None
-            if reason := self._leaks.of_numbers(numbers, known, sizes[:3]):
-                self._leaked[name] = reason
-        return name in self._leaked
+        """It may blame a chosen column instead, and the choice must then start again."""
+        name, numbers, leaks = candidate.columns[0], candidate.numbers, self._leaks
+        if len(candidate.columns) > 1 or name in (*self._leaked, self._sample.description.reserve):
+            return name in self._leaked
+        plain = [each for each in chosen if not each.is_category]
+        sizes = [c.numbers for c in plain if c.numbers is not None and not (c.numbers <= 0).any()]
+        codes = candidate.block @ np.arange(1.0, candidate.block.shape[1] + 1)
+        reason = leaks.of_bands(codes, sizes[:3])
+        if numbers is not None and not (reason := reason or leaks.of_numbers(numbers)) and plain:
+            reason = leaks.of_numbers(numbers, self._with(plain).basis, sizes[:3])
+            name = self._likeliest_leak([candidate, *plain]) if reason else name
+        if reason:
+            self._leaked[name] = reason
+        return bool(reason)
+
+    def _likeliest_leak(self, suspects: list[Candidate]) -> str:
+        """The first, unless another is clearly tied to the winner, and more closely."""
+        ties = [
+            0
+            if each.numbers is None
+            else self._leaks.ties_to_winner(each.numbers, self._start.basis)
+            for each in suspects
+        ]
+        return suspects[int(np.argmax(ties)) if max(ties) > _CLEAR else 0].columns[0]
 
     def findings(self, chosen: list[Candidate]) -> Findings:
         idle = "it adds nothing to the prediction of bids"

@@ -22,8 +22,10 @@ _FEWEST_AUCTIONS = 20
 _EXACT, _CLOSE, _MOST_SKEW = 0.2, 0.5, 0.2
 _WINNERS_SCATTER = 0.05  # assumed where losing bids are not seen: few markets have less
 _SAME_ORDER = 0.001  # of the ranks
+_WINNER = "the winning bid"
 _OUTCOME_WORDS = re.compile(
     r"\b(winn(er|ing)s?|won|award(ed|ee)?|final|actual|paid|hammer|sold|overruns?|savings?|rank|"
+    r"(sale|contract|unit|purchase) price|price (per|band|class|range)|(above|below) estimate|"
     r"runner|(second|2nd|low(est)?|high(est)?|best|top|m(in|ax)(imum)?|mean|median|av(g|erage)) "
     r"(low(est)? |high(est)? |best )?(bid|offer|tender))\b"
 )
@@ -74,6 +76,8 @@ class Leaks:
         if _counts_bids(numbers, self._sample.sizes):
             return "it counts bids"
         numbers = numbers[self._places]
+        if _often_a_multiple(numbers, self._statistics[_WINNER]):
+            return f"it is a fixed multiple of {_WINNER} in many auctions"
         base = np.ones((len(numbers), 1))
         bases = [base] if chosen is None else [base, chosen[self._places]]
         for name, statistic in self._statistics.items():
@@ -87,12 +91,55 @@ class Leaks:
                 return f"it follows {name} more closely than anything known beforehand could"
         return None
 
+    def of_bands(self, codes: FloatArray, sizes: Sequence[FloatArray] = ()) -> str | None:
+        """Whether its values cut the winning bid, or that over a size, into bands that touch."""
+        codes, best = codes[self._places], self._statistics[_WINNER]
+        for statistic in (best, *(best / size[self._places] for size in sizes)):
+            usable = np.isfinite(codes) & np.isfinite(statistic)
+            order = np.lexsort((codes[usable], statistic[usable]))
+            cuts, gaps = (
+                np.flatnonzero(np.diff(codes[usable][order])),
+                np.diff(statistic[usable][order]),
+            )
+            levels = len(np.unique(codes[usable]))
+            if 0 < len(cuts) < min(levels, 0.8 * len(gaps)) and len(gaps) > 2 * _FEWEST_AUCTIONS:
+                # Kinds of lot that differ this much leave a gulf between them.
+                nearby = np.array(
+                    [gaps[max(cut - 10, 0) : cut + 10].sum() - gaps[cut] for cut in cuts]
+                )
+                if np.median(gaps[cuts] - nearby / 2) < 0:
+                    return f"it sorts auctions into bands of {_WINNER}"
+        return None
+
+    def ties_to_winner(self, numbers: FloatArray, others: FloatArray) -> float:
+        """How far it follows the winner's lead over the other bids, in standard errors.
+
+        The lead is chance, so of two columns that give the winning bid, the leak follows it.
+        """
+        if len(self._statistics) == 1:
+            return 0.0
+        lead = _log(self._statistics[_WINNER]) - _log(self._statistics["the mean bid"])
+        own = numbers[self._places]
+        own = np.log(own) if (own > 0).all() else own
+        usable = np.isfinite(lead) & np.isfinite(own)
+        ours, theirs = (_errors(each[usable], others[self._places][usable]) for each in (own, lead))
+        return float(abs(ours @ theirs) / max(float(np.linalg.norm(ours * theirs)), 1e-300))
+
+
+def _often_a_multiple(numbers: FloatArray, best: FloatArray) -> bool:
+    """As a price is with tax on some lots. Round numbers share a few ratios by chance."""
+    ratios = np.sort(np.nan_to_num(_log(numbers) - _log(best), nan=np.inf))
+    ratios, span = ratios[np.isfinite(ratios)], len(best) // 3
+    if len(ratios) <= span or len(np.unique(best)) < 2 * _FEWEST_AUCTIONS:
+        return False
+    return bool(np.min(ratios[span:] - ratios[:-span]) < 1e-3)
+
 
 def _statistics(bids: FloatArray, sizes: IntArray) -> dict[str, FloatArray]:
     """Bids run from worst to best within each auction."""
     ends = np.cumsum(sizes) - 1
     starts = ends - sizes + 1
-    found = {"the winning bid": bids[ends]}
+    found = {_WINNER: bids[ends]}
     if sizes.min() < 2:
         return found
     total = np.add.reduceat(bids, starts)

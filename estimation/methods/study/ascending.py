@@ -64,7 +64,7 @@ def independent_reading(inquiry: Inquiry) -> Reading:
     Bounds do not say how entry responds, so this one model within them stands for that reading.
     """
     sample, options = inquiry.sample, inquiry.options
-    prices = inquiry.lots.bids()[sample.best]
+    prices = inquiry.lots.prices()
     prices = np.sort(np.nan_to_num(prices, nan=float(np.nanmin(prices))))
     prices, turnout = (
         np.clip(prices, *fences(prices)),

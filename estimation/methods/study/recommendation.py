@@ -140,7 +140,7 @@ def _auctions_to_confirm(
     effect, unsold = _middle(gain) or 0, _middle(risk) or 0
     if effect <= 0:
         return Estimate()
-    prices = inquiry.lots.bids()[inquiry.sample.best]
+    prices = inquiry.lots.prices()
     prices = np.sort(np.nan_to_num(prices, nan=inquiry.outside_value))
     prices = np.clip(prices, *fences(prices, gulfs=False))
     treated = np.maximum(prices, reserve)
@@ -228,7 +228,7 @@ def _experiment(estimates: dict[str, Estimate], fixed: Estimate, inquiry: Inquir
 
 
 def _typical_price(inquiry: Inquiry) -> float:
-    return abs(float(np.nanmedian(inquiry.lots.bids()[inquiry.sample.best])))
+    return abs(float(np.nanmedian(inquiry.lots.prices())))
 
 
 def _outside_value(hedged: Sequence[Scenario], inquiry: Inquiry) -> Findings:

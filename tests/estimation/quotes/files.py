@@ -28,6 +28,10 @@ def leaks(side):
         "ratio": ranked.first() / estimate.first(),
         "discount": 100 * (1 - ranked.first() / estimate.first()),
         "saving": estimate.first() - ranked.first(),
+        "taxed on some": ranked.first() * (1 + 0.2 * pl.col("n5").first()),
+        "deposit": (0.1 * ranked.first()).clip(6000),
+        "band": (ranked.first() / 4e4).floor().clip(0, 5).cast(pl.Int8).cast(pl.String) + "k",
+        "over estimate": (ranked.first() > estimate.first()).cast(pl.Int8),
         "rank": bid.rank(),
         "count": pl.len(),
     }

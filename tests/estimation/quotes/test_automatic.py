@@ -46,6 +46,22 @@ def test_the_choice_is_explained_and_can_be_sent_again():
     assert quote(result, bids.head(1).drop("bid"))["warnings"][0].is_empty()
 
 
+def test_of_a_unit_price_and_its_units_the_price_is_blamed():
+    bids, rng, auction = plain(300)
+    acres, quality = rng.lognormal(0, [[0.4], [0.6]], (2, 600))[:, auction]
+    bids = bids.with_columns(pl.col("bid") * acres * quality, acres=acres)
+    bids = bids.with_columns(x=pl.max("bid").over("auction") / acres)
+    assert chosen(auto(bids)) == ["log(acres)"]
+
+
+def test_kinds_of_lot_that_never_overlap_are_no_bands():
+    bids, _, auction = plain()
+    bids = bids.with_columns(
+        pl.col("bid") * 1000.0 ** (auction % 3), kind=pl.format("k{}", pl.col("auction") % 3)
+    )
+    assert chosen(auto(bids)) == ["C(kind)"]
+
+
 def test_a_trend_and_a_product_are_found():
     bids, rng, auction = plain(500)
     days, size = rng.integers(3650, size=1000)[auction], rng.lognormal(size=1000)[auction]

@@ -10,8 +10,10 @@ from scipy import stats
 from estimation import InputError, estimate, quote, read_dataset, simulation
 from estimation.data.scale import Scale
 from estimation.model.bidding import best_reply, biddings
-from estimation.model.environment import Environment
+from estimation.model.environment import Environment, Rules
 from estimation.model.market import Market
+from estimation.model.outcomes import payoff_as_held
+from estimation.model.storage import unpack
 from estimation.model.turnout import Turnout
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.ranks import RANKS
@@ -118,6 +120,50 @@ def test_other_rules_give_what_the_simulator_does(name, side, n, reserve, rules)
         assert found["revenue"] == pytest.approx(revenue, rel=0.015)
 
 
+@pytest.mark.parametrize(
+    ("name", "mechanism", "side"),
+    [
+        ("independent", "first_price", "sale"),
+        ("independent", "first_price", "procurement"),
+        ("english", "english", "sale"),
+        ("english", "second_price", "procurement"),
+    ],
+)
+def test_without_a_number_of_bidders_the_forecast_is_that_of_all_prices(name, mechanism, side):
+    bids = sample(name, side, 0, 500)
+    if mechanism == "second_price":
+        bids = bids.with_columns(bid="value")
+    dataset = read_dataset(bids, side=side, mechanism=mechanism)
+    result = estimate(dataset, "study", covariates=["log(size)"], replications=0)
+    ranked = (pl.col("bid") / pl.col("size")).sort(descending=side == "sale")
+    prices = bids.group_by("auction").agg(ranked.get(int(mechanism == "second_price")))["bid"]
+    found = one(result, {"size": 1})
+    np.testing.assert_allclose(
+        [found[c] for c in PRICES], np.quantile(prices, [0.1, 0.5, 0.9]), 0.02
+    )
+    assert found["revenue_high"] < 1.1 * prices.mean()
+
+
+def test_a_reserve_replaces_all_those_that_varied():
+    bids = pl.concat(
+        simulation.first_price_auctions(400, 3, values=VALUES, reserve=reserve, rng=k).with_columns(
+            pl.col("auction") + 400 * k
+        )
+        for k, reserve in enumerate([0.6, 1.0, 1.3])
+    )
+    result = estimate(read_dataset(bids), "independent_values", seller_value=0.5, replications=0)
+    prices, found = replayed("independent", "sale", 3, 0.8), one(result, {"reserve": 0.8})
+    assert found["no_sale_probability"] == pytest.approx(np.isnan(prices).mean(), abs=0.02)
+    assert found["revenue"] == pytest.approx(np.nan_to_num(prices, nan=0.5).mean(), rel=0.02)
+    held = bids.group_by("auction").agg(pl.max("bid").fill_null(0.5))["bid"].mean()
+    best = one(result, {})["revenue"]
+    assert result.estimates["gain_over_held"].value == pytest.approx(best - held, abs=0.015)
+    environment = unpack(result.fit).fit.environment
+    for aversion in (0, 0.7):
+        payoff = payoff_as_held(environment.reread(aversion), Rules(0.5)).estimate
+        assert payoff == pytest.approx(held, rel=0.02)
+
+
 def test_a_reserve_that_never_binds_leaves_the_forecast_alone():
     lots = [{"size": 1}, {"size": 1, "reserve": 0.01}]
     held, loose = quote(job("shock", "sale"), lots).select(PRICES).rows()
@@ -130,6 +176,10 @@ def test_a_lone_bidder_pays_the_monopoly_price():
     profits = (prices - 0.8) * VALUES.sf(prices)
     assert found["reserve"] == pytest.approx(prices[profits.argmax()], rel=0.05)
     assert found["revenue"] == pytest.approx(0.8 + profits.max(), rel=0.01)
+    assert found["price_p50"] is None
+    assert "not_forecast" in codes(found)
+    reserved = one(large("independent", "sale"), {"size": 1, "n_bidders": 1, "reserve": 0.9})
+    assert [reserved[column] for column in PRICES] == pytest.approx([0.9] * 3)
 
 
 @pytest.mark.parametrize(
@@ -233,6 +283,16 @@ def test_doubtful_lots_carry_a_warning(change, expected):
     found = one(with_categories(), {"size": 1, "kind": "k1", "year": 2021} | change)
     assert codes(found) == expected
     assert found["revenue"] is not None
+
+
+def test_a_kind_of_lot_whose_prices_scatter_differently_is_flagged():
+    bids = sample("independent", "sale", 0, 300).with_columns(odd=pl.col("auction") % 10 == 0)
+    power = 1 - 0.8 * pl.col("odd")
+    bids = bids.with_columns(
+        pl.col("odd").cast(pl.Int8), bid=(pl.col("bid") / pl.col("size")) ** power
+    )
+    result = estimate(read_dataset(bids), "independent_values", covariates=["odd"], replications=0)
+    assert ["unlike_spread" in codes(one(result, {"odd": odd})) for odd in (0, 1)] == [False, True]
 
 
 def test_a_year_to_come_is_priced_like_the_last():

@@ -188,6 +188,13 @@ def test_a_reserve_that_is_too_high_is_said_to_be_so():
     assert "a looser (lower) one may pay" in result.summary
 
 
+def test_a_gulf_between_two_kinds_of_lot_does_not_blow_up_the_interval():
+    bids = simulation.first_price_auctions(150, [2, 3, 5], values=stats.lognorm(0.3), rng=1)
+    bids = bids.with_columns(pl.col("bid") * (1 + 3 * (pl.col("auction") % 5 == 0)))
+    gain = study(bids, seller_value=0.5).estimates["revenue_gain"]
+    assert gain.ci_high - gain.ci_low < bids["bid"].mean()
+
+
 def test_negative_correlation_is_put_down_to_unlike_bidders():
     bids = simulation.first_price_auctions(500, 2, rng=0)
     result = study(bids.with_columns(pl.col("bid") + 0.2 * (pl.int_range(pl.len()) % 2)))

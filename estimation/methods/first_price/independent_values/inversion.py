@@ -60,6 +60,24 @@ class Inversion:
             markets.append(market.above(floor) if group.screened else market)
         return Environment(tuple(markets), self.lots.scale, self.groups[0].risk_aversion)
 
+    @property
+    def replaces_reserves(self) -> bool:
+        """Whether the auctions with the loosest reserves show what the others' kept out."""
+        return self.screening.knows_rivals and bool(np.ptp(self.screening.classes))
+
+    def to_price(self) -> Environment:
+        """Where reserves varied, the markets under the loosest, each with its own in force."""
+        if not self.replaces_reserves:
+            return self.environment
+        loosest = min(self.floors, key=lambda floor: floor[0])
+        markets = []
+        for held, values, floor in zip(
+            self.environment.markets, self.values, self.floors, strict=True
+        ):
+            market = replace(held, values=Drawn(values), ranks=Market.ranks, reserves=floor[:1])
+            markets.append(market.above(loosest) if np.isfinite(loosest[0]) else market)
+        return replace(self.environment, markets=tuple(markets))
+
     def for_each_bid(self, parts: Sequence[FloatArray]) -> FloatArray:
         """Arrays over each group's bids, in the sample's order; NaN for rows without a bid."""
         joined = np.full(len(self.lots.sample), np.nan)

@@ -88,7 +88,7 @@ def estimate(sample: Sample, options: IndependentValuesOptions, progress: Progre
         + lots.findings()
         + Findings(caveats=_caveat(checks), warnings=inversion.notices)
     )
-    return Fit(model, findings, inversion.environment)
+    return Fit(model, findings, inversion.to_price())
 
 
 def _check_fit(sample: Sample, options: IndependentValuesOptions) -> None:

@@ -48,9 +48,10 @@ def _varying_reserves(inversion: Inversion) -> list[Notice]:
     spread = max(np.ptp(group.levels) for group in inversion.groups)
     message = (
         "Reserves differ between auctions, so auctions with like reserves were grouped, which is "
-        "approximate if they differ within a group. A reserve in the revenue table replaces only "
-        "looser ones."
+        "approximate if they differ within a group."
     )
+    if not inversion.replaces_reserves:
+        message += " A new reserve is priced as replacing only looser ones."
     varies = np.ptp(known) > 0.01 * spread or len(known) < len(screening.reserves)
     return [Notice(code="reserve_varies", message=message)] if varies else []
 
