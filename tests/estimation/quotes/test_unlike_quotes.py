@@ -160,3 +160,13 @@ def test_sixty_bidders_are_priced():
 def test_rules_that_cannot_hold_are_refused(lot, rules, words):
     with pytest.raises(InputError, match=words):
         one(exact("sale"), lot, **rules)
+
+
+def test_auctions_with_one_bid_do_not_distort_the_forecast_for_the_usual_mix():
+    bids = truth("sale").sample(300, 0).select("auction", "bidder_type", "bid")
+    lone = bids.filter(pl.col("auction") < 30, bidder_type="strong")
+    bids = pl.concat([bids, lone.with_columns(pl.col("auction") + 600)])
+    options = {"bidder_type": "bidder_type", "seller_value": 0.2, "replications": 0}
+    found = one(estimate(read_dataset(bids), "asymmetric_values", **options), {})
+    paid = bids.group_by("auction").agg(pl.max("bid"))["bid"]
+    assert found["price_p50"] == pytest.approx(paid.median(), rel=0.02)
