@@ -34,7 +34,12 @@ def fit(bids, method, fields, **options):
     ("simulate", "method", "mechanism"),
     [
         (simulation.button_auctions, "english_bounds", "english"),
-        (simulation.first_price_auctions, "independent_values", "first_price"),
+        pytest.param(
+            simulation.first_price_auctions,
+            "independent_values",
+            "first_price",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_the_slope_allows_for_the_reserve(simulate, method, mechanism, unsold_kept, side):
