@@ -371,8 +371,10 @@ def test_the_top_bid_of_each_number_is_that_of_the_highest_value(large):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [SPECTRAL, FREE])
-def test_pooled_classes_do_not_understate_the_screening(options):
-    bids = simulate(3000, range(2, 9), reserve=0.5)
-    result = run(bids, levels=[2, 4, 6], **options)
-    assert "pooled_classes" in codes(result)
-    assert result.estimates["screening_probability"].value == pytest.approx(0.5, abs=0.06)
+def test_pooled_classes_take_the_screening_of_the_binomial_fit(options):
+    bids = read_dataset(simulate(1000, range(2, 9), reserve=0.5))
+    own, binomial = (run(bids, levels=[2, 4, 6], **each) for each in (options, {}))
+    assert "pooled_classes" in codes(own)
+    assert own.estimates["screening_probability"] == binomial.estimates["screening_probability"]
+    assert own.estimates["screening_probability"].value > 0.45
+    assert not np.allclose(matrix(own), matrix(binomial))
