@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from estimation import estimate, read_dataset
 from tests.estimation.designs import DESIGNS, SIGN, SIZE, run, sample, true_gain
 
 pytestmark = pytest.mark.slow
@@ -82,3 +83,14 @@ def test_the_entry_tests_keep_their_size(side):
     for name in ("independent_values", "exogenous_entry"):
         rejected = sum(result.tests[name].p_value <= 0.05 for result in results)
         assert stats.binom.sf(rejected - 1, SAMPLES, 0.05) > 0.001
+
+
+def test_the_error_of_ranks_is_right_where_no_covariate_hides_it():
+    def median_value(seed):
+        bids = DESIGNS["independent"].simulate(150, rng=seed)
+        result = estimate(read_dataset(bids), "independent_values", replications=50)
+        middle = result.tables["pooled_quantiles"].filter(u=0.5).row(0, named=True)
+        return middle["value"], (middle["ci_high"] - middle["value"]) / 1.96
+
+    values, errors = np.array([median_value(seed) for seed in range(40)]).T
+    assert 0.7 < errors.mean() / values.std(ddof=1) < 1.4

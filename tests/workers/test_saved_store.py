@@ -44,6 +44,9 @@ def contains(new, old):
     return new == old
 
 
+LOTS = {"lots": [{"n_bidders": 3}]}
+
+
 def digest(rows):
     return hashlib.sha256(json.dumps(rows).encode()).hexdigest()
 
@@ -77,9 +80,13 @@ def test_a_released_store_opens_whole(version, moved, tmp_path):
             assert contains(http.get(url).json(), reply), url
             if url.endswith("/result"):
                 assert "<h2>Findings" in http.get(url.replace("/result", "/report")).text
-                quoted = http.post(url.replace("/result", "/quotes"), json={"lots": [{}]}).json()
+                quoted = http.post(url.replace("/result", "/quotes"), json=LOTS).json()
                 if version == 1:
                     assert quoted["code"] == "no_fit"
+                else:
+                    [now], [then] = quoted["quotes"], saved["quotes"][url]["quotes"]
+                    for name in ("reserve", "revenue_low", "revenue_ci_high", "price_p50"):
+                        assert now[name] == pytest.approx(then[name], rel=0.005), (url, name)
         for url, expected in saved["tables"].items():
             assert digest(http.get(url).json()) == expected, url
 
@@ -99,7 +106,7 @@ def save(folder):
     ):
         client = Client(server.url, api_key=KEY)
         sealed = first_price_auctions(60, [2, 3], rng=0).with_columns(
-            size=pl.col("auction") % 3 + 1, note=pl.lit("é=1")
+            size=pl.col("auction") % 3 + 1, note=pl.lit("é=1"), kind=pl.int_range(pl.len()) % 2
         )
         sealed = client.upload(sealed)["id"]
         english = client.upload(
@@ -113,14 +120,19 @@ def save(folder):
             client.submit(english, "english_bounds", increment=0.01, replications=20),
             client.submit(flat, "independent_values", labels={"é": "=1"}, webhook=receiver.url),
             client.cancel(client.submit(sealed, LONG_METHOD, replications=ENDLESS)["id"]),
+            client.submit(sealed, "study", replications=20),
+            client.submit(sealed, "asymmetric_values", bidder_type="kind", replications=20),
         ]
         eventually(lambda: client.job(jobs[2]["id"])["webhook_delivery"]["status"] == "failed")
         jobs = [client.job(job["id"], wait=60) for job in jobs]
-        assert [job["status"] for job in jobs] == ["succeeded", "succeeded", "failed", "cancelled"]
+        assert [job["status"] for job in jobs if job["status"] != "succeeded"] == [
+            "failed",
+            "cancelled",
+        ]
         urls = [
             "/v1/datasets",
             *(job["links"]["self"] for job in jobs),
-            *(job["links"]["result"] for job in jobs[:2]),
+            *(job["links"]["result"] for job in jobs if job["status"] == "succeeded"),
         ]
         replies = {url: http.get(url).json() for url in urls}
         tables = [
@@ -131,6 +143,11 @@ def save(folder):
         saved = {
             "replies": replies,
             "tables": {url: digest(http.get(url).json()) for url in tables},
+            "quotes": {
+                url: http.post(url.replace("/result", "/quotes"), json=LOTS).json()
+                for url in urls
+                if url.endswith("/result")
+            },
         }
         for process in server.find("spawn_main"):
             process.suspend()
