@@ -117,7 +117,7 @@ def methods(
     for heading, model in (("Options", method.options), ("Dataset fields", Description)):
         print(f"\n{heading}:")
         for flag, text in describe_flags(model.model_json_schema()):
-            say(f"  {flag:22}{text}", indent=" " * 24)
+            say(f"  {flag:21} {text}", indent=" " * 24)
 
 
 def _save(result: "Result | JobResult", description: "Description", folder: Path) -> None:

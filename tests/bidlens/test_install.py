@@ -57,6 +57,7 @@ def test_an_install_from_git_has_every_file(source, tmp_path):
     assert files(tmp_path) == files(source)
 
 
+@pytest.mark.slow
 def test_an_installed_wheel_serves_the_example_and_ends_with_its_report(source, tmp_path):
     run(sys.executable, "-m", "pip", "wheel", *OFFLINE, source, cwd=tmp_path)
     [wheel], site = tmp_path.glob("*.whl"), tmp_path / "site"

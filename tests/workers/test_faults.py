@@ -168,6 +168,7 @@ def test_a_full_redis_answers_503_and_evicts_nothing(stack):
     assert set(stack.redis.client.keys("bidlens:files:*")) == keys
 
 
+@pytest.mark.slow
 def test_an_outage_longer_than_a_lease_costs_no_attempt(stack):
     job_id = start(stack, SEVERAL_SECONDS)
     stack.redis.kill()
@@ -183,6 +184,7 @@ def test_an_outage_longer_than_a_lease_costs_no_attempt(stack):
     assert stack.client.job(job_id)["attempts"] == 1
 
 
+@pytest.mark.slow
 def test_a_killed_worker_costs_an_attempt_and_no_webhook_and_a_stopped_one_nothing(stack):
     job_id, worker = start(stack), stack.workers[0]
     family = worker.family()

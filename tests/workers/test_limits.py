@@ -6,6 +6,8 @@ from estimation.simulation import first_price_auctions
 from tests.processes import Stack, await_ready, eventually
 from tests.workloads import ENDLESS, LONG_METHOD, long_job_data, long_job_options
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory):

@@ -53,6 +53,7 @@ def test_bids_are_restated_for_the_reference_lot_and_back(side):
     np.testing.assert_allclose(fit.to_own_lot(fit.bids()), fit.sample.bid)
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_across_samples():
     fits = [fitted(lots(seed, 100)) for seed in range(100)]
     errors = [fit.findings().tables["covariates"]["se"] for fit in fits]
