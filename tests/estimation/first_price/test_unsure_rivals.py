@@ -136,9 +136,12 @@ def test_a_binding_reserve_with_a_shock(side, reserve, sold_only):
 
     found = {name: estimate.value for name, estimate in result.estimates.items()}
     assert found["median_markup"] == pytest.approx(true_markup(bids, side), rel=0.1)
-    assert found["revenue_gain"] == pytest.approx(
-        profit(found["optimal_reserve"]) - profit(reserve), rel=0.1
+    truth, gain = (
+        profit(found["optimal_reserve"]) - profit(reserve),
+        result.estimates["revenue_gain"],
     )
+    assert gain.value == pytest.approx(truth, rel=0.1)
+    assert abs(gain.value - truth) < 3 * gain.se
     if not sold_only:
         assert found["screening_probability"] == pytest.approx(
             bids["bid"].is_null().mean(), abs=0.02

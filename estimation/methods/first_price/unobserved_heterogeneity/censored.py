@@ -33,12 +33,12 @@ from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
 from estimation.numerics.ranks import RANKS
 from estimation.numerics.shapes import (
+    MASSES,
     NODES,
     SHAPE_CENTRE,
     SHAPE_FLOOR,
     SHAPE_SPREAD,
     at_ranks,
-    coarse_nodes,
     flexible_quantiles,
 )
 from estimation.options import BidderOptions
@@ -86,11 +86,9 @@ class CensoredShock:
         levels, self._truncated = lots.scale.level(lots.bids()), screening.truncated
         paired = ~np.isnan(levels) & (screening.turnout > 1)[sample.auction]
         sizes = screening.turnout[screening.turnout > 1].astype(np.intp)
-        self._unit, total = spreads(levels[paired], sizes)
+        self._unit = spreads(levels[paired], sizes)[0]
         self._centre = float(np.median(levels[paired]))
         self._usual_bidders = np.log(screening.n_bidders).mean()
-        # The shock's nodes must lie closer together than an auction's bids can place it.
-        self._stride, self._masses = coarse_nodes(total, self._unit)
         self.groups = [
             self._group(screening, levels, np.flatnonzero(screening.labels == label), knows_rivals)
             for label in np.unique(screening.labels)
@@ -130,13 +128,12 @@ class CensoredShock:
         A surprise is how far its share of pairs of rivals in two blocks of cells exceeds the
         model's.
         """
-        masses = self._masses
         auctions, blocks = self.lots.sample.auctions, _BLOCKS + 1
         logs, surprises = np.empty((len(parameters), auctions)), np.zeros((auctions, 2, blocks**2))
         for group, market in zip(self.groups, self.markets(parameters), strict=True):
             chances, n = self._cell_chances(group, market), group.n_bidders
-            joint = np.log(chances) @ group.counts.T + np.log(masses)[:, None]
-            unsold = chances[:, :, 0] ** n * masses * self._truncated
+            joint = np.log(chances) @ group.counts.T + np.log(MASSES)[:, None]
+            unsold = chances[:, :, 0] ** n * MASSES * self._truncated
             top = joint.max(axis=1)
             own = top + np.log(np.exp(joint - top[:, None]).sum(axis=1))
             logs[:, group.auctions] = own - np.log1p(-unsold.sum(axis=1, keepdims=True))
@@ -144,7 +141,7 @@ class CensoredShock:
             cells = group.counts.shape[1] - 1
             to_block = np.eye(blocks)[np.append(0, 1 + np.arange(cells) * _BLOCKS // cells)]
             counts, each = group.counts @ to_block, chances[0] @ to_block
-            expected = each.T * masses @ each
+            expected = each.T * MASSES @ each
             expected[0, 0] -= unsold[0].sum()
             seen = counts[:, :, None] * (counts[:, None] - np.eye(blocks)) / max(n * (n - 1), 1)
             surprise = seen - expected / (1 - unsold[0].sum())
@@ -153,9 +150,12 @@ class CensoredShock:
         return logs, surprises
 
     def _cell_chances(self, group: Group, market: Market) -> FloatArray:
-        """By row of parameters, node of the shock and cell."""
+        """By row of parameters, node of the shock and cell.
+
+        Bids end abruptly at the top, so fewer nodes would leave steps that the fit then follows.
+        """
         assert market.shocks is not None
-        scale, shocks = self.lots.scale, market.shocks.rows[:, :: self._stride, None]
+        scale, shocks = self.lots.scale, market.shocks.rows[:, :, None]
         cutoffs = np.maximum(
             scale.moved(np.array(group.reserve), -shocks)[:, :, 0], market.bids.rows[:, :1]
         )
