@@ -130,10 +130,10 @@ def checks(replications=200):
     def fixed_turnout(rng, bidders, counted):
         bids = pl.concat(
             simulation.first_price_auctions(
-                300, n, values=values, reserve=reserve, rng=rng
+                150, n, values=values, reserve=reserve, rng=rng
             ).with_columns(pl.col("auction") + 300 * k)
             for k, (n, reserve) in enumerate([([4, 6], 0.6), (bidders, 0.9)])
-        ).filter(pl.col("auction") % 2 == 0)
+        )
         found = lots(bids if counted else bids.drop_nulls().drop("n_bidders"))
         return turnout_findings(found, None).tests["fixed_turnout"].p_value
 

@@ -180,8 +180,10 @@ def true_profit(name, family, side):
             )
         return total / len(world.bidders)
 
+    exact = world.simulate in (independent, averse, shocked, simulation.unsure_rival_auctions)
+
     def profit(reserve):
-        if world.simulate in (independent, averse, shocked, simulation.unsure_rival_auctions):
+        if exact:
             return integrated(reserve)
         bids = simulate(_TRUE_AUCTIONS, reserve, 0).drop_nulls("bid")
         gains = bids.group_by("auction").agg(((pl.col("bid") - outside) * sign).max())
@@ -193,6 +195,8 @@ def true_profit(name, family, side):
     )
     curve = PchipInterpolator(sign * reserves, [profit(reserve) for reserve in reserves])
     best = curve(np.linspace(*curve.x[[0, -1]], 500)).max()
+    if exact:  # near the reserve in force, gains are smaller than the curve's error
+        return profit, profit(price(world.held, side)), best
     return (
         (lambda reserve: float(curve(np.clip(sign * reserve, *curve.x[[0, -1]])))),
         profit(price(world.held, side)),

@@ -43,6 +43,7 @@ def recommend(scenarios: Sequence[Scenario], inquiry: Inquiry) -> Findings:
     ascending = inquiry.ascending
     baseline = inquiry.outside_value if ascending else -np.inf
     gains, risks = zip(*(s.outcome(reserve, baseline, confidence) for s in scenarios), strict=True)
+    gains = _with_held_error(gains, scenarios, inquiry)
     fixed = envelope(
         [g for g, s in zip(gains, scenarios, strict=True) if s.kind in ("main", "averse")]
     )
@@ -86,6 +87,35 @@ def recommend(scenarios: Sequence[Scenario], inquiry: Inquiry) -> Findings:
         + _looser_reserve(scenarios, inquiry)
         + curve_findings(scenarios, reserve, sign)
     )
+
+
+def _with_held_error(
+    gains: Sequence[Estimate], scenarios: Sequence[Scenario], inquiry: Inquiry
+) -> tuple[Estimate, ...]:
+    """The reserve in force for the reference lot comes from the regression, and has its error.
+
+    Draws leave that out. It matters where the recommendation is close to that reserve.
+    """
+    lots = inquiry.lots
+    if inquiry.ascending or not (lots.coefficients.size and reserve_binds(lots.sample)):
+        return tuple(gains)
+    gap = lots.design.average - lots.reference
+    spread = np.sqrt(max(float(gap @ lots.covariance @ gap), 0))
+    reach = ndtri((1 + inquiry.options.confidence) / 2) * spread
+    nearby = lots.scale.moved(
+        np.nanmedian(lots.to_reference(lots.sample.reserve), keepdims=True),
+        reach * np.array([-1, 0, 1]),
+    )
+    widened = []
+    for gain, scenario in zip(gains, scenarios, strict=True):
+        if gain.value is not None and gain.ci_high is not None:
+            extra = np.abs(np.diff(scenario.prospect.payoff_at(nearby)[0])).max()
+            half = float(np.hypot(gain.ci_high - gain.value, extra))
+            gain = gain.model_copy(
+                update={"ci_low": gain.value - half, "ci_high": gain.value + half}
+            )
+        widened.append(gain)
+    return tuple(widened)
 
 
 def _middle(estimate: Estimate) -> float | None:

@@ -195,6 +195,16 @@ def test_a_gulf_between_two_kinds_of_lot_does_not_blow_up_the_interval():
     assert gain.ci_high - gain.ci_low < bids["bid"].mean()
 
 
+def test_the_gain_allows_for_the_error_in_the_reserve_in_force():
+    """Far from the average lot, the reserve in force is known only as well as the slope."""
+    bids = simulation.first_price_auctions(300, 4, reserve=0.6, rng=0).drop("value")
+    size = np.random.default_rng(0).lognormal(0, 0.3, 300)[bids["auction"]]
+    bids = bids.with_columns(pl.col("bid", "reserve") * size, size=size)
+    options = {"covariates": ["log(size)"], "risk_aversion": 0, "turnout": "fixed"}
+    gain = study(bids, reference={"size": 3}, **options).estimates["revenue_gain"]
+    assert gain.ci_low < gain.value - 1e-3 < gain.value + 1e-3 < gain.ci_high
+
+
 def test_negative_correlation_is_put_down_to_unlike_bidders():
     bids = simulation.first_price_auctions(500, 2, rng=0)
     result = study(bids.with_columns(pl.col("bid") + 0.2 * (pl.int_range(pl.len()) % 2)))
