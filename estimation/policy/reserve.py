@@ -5,6 +5,7 @@ the seller. Higher ones would rest on a few bids, so a curve that is still risin
 followed: the answer is its highest peak, with a warning.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -101,13 +102,9 @@ def peak_estimate(
 def search_reserve(environment: Environment, rules: Rules) -> Search:
     estimated = environment.with_draws(0)
 
-    def payoff(prices: FloatArray) -> FloatArray:
-        return outcomes(estimated, prices, rules).payoff.rows
-
-    reserves = candidate_reserves(environment, rules.outside_value)
-    best, searched = peak(payoff(np.append(-np.inf, reserves[1:]))[0])
-    if 0 < best < len(reserves) - 1:
-        reserves[best] = summit(payoff, reserves[None, best - 1 : best + 2]).item()
+    reserves, best, searched = best_candidate(
+        environment, rules.outside_value, lambda prices: outcomes(estimated, prices, rules)
+    )
     held, found = with_held(environment, np.append(-np.inf, reserves[1:]), rules)
     return Search(
         outside_value=rules.outside_value,
@@ -118,6 +115,21 @@ def search_reserve(environment: Environment, rules: Rules) -> Search:
         searched=searched,
         heavy_tail=environment.heavy_tail,
     )
+
+
+def best_candidate(
+    environment: Environment, outside_value: float, priced: Callable[[FloatArray], Outcomes]
+) -> tuple[FloatArray, int, int]:
+    """The candidates with the best one refined, its position, and how many the search covers."""
+
+    def payoff(prices: FloatArray) -> FloatArray:
+        return priced(prices).payoff.rows
+
+    reserves = candidate_reserves(environment, outside_value)
+    best, searched = peak(payoff(np.append(-np.inf, reserves[1:]))[0])
+    if 0 < best < len(reserves) - 1:
+        reserves[best] = summit(payoff, reserves[None, best - 1 : best + 2]).item()
+    return reserves, best, searched
 
 
 def candidate_reserves(environment: Environment, outside_value: float) -> FloatArray:

@@ -17,9 +17,8 @@ from estimation.model.unlike.bidders import UnlikeBidders
 from estimation.model.unlike.schedule import NO_RESERVE, Schedule
 from estimation.model.unlike.totals import MISALLOCATED, WINS
 from estimation.numerics.drawn import Drawn
-from estimation.numerics.ranks import RANKS, has_heavy_tail
-from estimation.numerics.search import summit
-from estimation.policy.reserve import Search, candidate_reserves, peak
+from estimation.numerics.ranks import RANKS
+from estimation.policy.reserve import Search, best_candidate
 
 # Programmes run from 2.5% to about 25%. The payoff is smooth, and a spline fills in the rest.
 _SOLVED_PREFERENCES = np.array([0, 0.05, 0.1, 0.17, 0.25, 0.35, 0.5])
@@ -89,17 +88,12 @@ def search_unlike(schedule: Schedule, *, draws: bool = True) -> Search:
         for share, own in zip(wins, scores, strict=True)
     )
     winners = Environment(tuple(markets), bidders.scale)
-
-    def payoff(prices: FloatArray) -> FloatArray:
-        return schedule.outcomes(prices.ravel(), draws=False).payoff.rows
-
-    reserves = candidate_reserves(winners, outside)
-    best, searched = peak(payoff(np.append(NO_RESERVE, reserves[1:]))[0])
-    if 0 < best < len(reserves) - 1:
-        reserves[best] = summit(payoff, reserves[None, best - 1 : best + 2]).item()
+    reserves, best, searched = best_candidate(
+        winners, outside, lambda prices: schedule.outcomes(prices.ravel(), draws=False)
+    )
     found = schedule.outcomes(np.append(NO_RESERVE, reserves[1:]), draws=draws)
-    held, heavy_tail = Drawn(found.payoff.rows[:, 0]), has_heavy_tail(winners.average_values())
-    return Search(outside, reserves, found, held, best, searched, heavy_tail)
+    held = Drawn(found.payoff.rows[:, 0])
+    return Search(outside, reserves, found, held, best, searched, winners.heavy_tail)
 
 
 def reserve_break_even(schedule: Schedule, search: Search) -> float:
