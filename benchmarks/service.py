@@ -122,8 +122,8 @@ def throughput(replications=400):
     table([{"jobs a second": rate, "ms of computing each": 1000 * np.median(computing)}])
 
 
-def scaling(replications=7_000):
-    """One long bootstrap on one worker and then on two, which share only Redis."""
+def on_one_worker_and_two(data, fields, method, options, runs=1):
+    """Time a job on one worker and then on two, which share only Redis. Returns the first time."""
     with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
         folder, port = Path(name), free_port()
         url = stack.enter_context(redis_server(folder)).url
@@ -138,18 +138,25 @@ def scaling(replications=7_000):
                 lambda line=line: line in httpx.get(f"{client.url}/metrics", trust_env=False).text
             )
             time.sleep(3)
-            dataset = client.upload(long_job_data())["id"]
-            started = time.perf_counter()
-            job = client.submit(dataset, LONG_METHOD, **long_job_options(replications))
-            result = client.wait(job["id"])
-            seconds.append(time.perf_counter() - started)
+            dataset, times = client.upload(data, **fields)["id"], []
+            for _ in range(runs):
+                started = time.perf_counter()
+                result = client.wait(client.submit(dataset, method, **options)["id"])
+                times.append(time.perf_counter() - started)
+            seconds.append(np.median(times))
             results.append((result.estimates, result.tests, dict(result.tables)))
     (*one, tables), (*two, others) = results
     same = one == two and all(tables[name].equals(others[name]) for name in tables)
     table([{"one worker, seconds": seconds[0], "two workers, seconds": seconds[1]}])
-    target("seconds on one worker", seconds[0], at_least=20)
     target("identical numbers", same, at_least=1)
     target("speed-up", seconds[0] / seconds[1], at_least=1.7)
+    return seconds[0]
+
+
+def scaling(replications=7_000):
+    """One long bootstrap."""
+    alone = on_one_worker_and_two(long_job_data(), {}, LONG_METHOD, long_job_options(replications))
+    target("seconds on one worker", alone, at_least=20)
 
 
 if __name__ == "__main__":
