@@ -7,7 +7,7 @@ and a lot sells with chance 1 - x^n. If the data hold no unsold lot, the count i
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
@@ -69,7 +69,7 @@ class Screening:
                 "turns away cannot be estimated. Check `n_bidders` and `reserve`, or include the "
                 "unsold lots as rows without a bid.",
             )
-        share = float(brentq(surplus, 0, _MOST_SCREENED, xtol=1e-14))
+        share = float(scipy.optimize.brentq(surplus, 0, _MOST_SCREENED, xtol=1e-14))
         slope = (surplus(share * (1 + 1e-5)) - surplus(share)) / (share * 1e-5)
         influence[among] = (turnout - expected(share)[place]) / slope
         return share, influence

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
-from scipy import stats
+import scipy
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.automatic.leaks import Leaks
@@ -40,7 +40,7 @@ def omitted_covariates(lots: Homogenised) -> list[Notice]:
     def within(numbers: FloatArray) -> FloatArray:
         return np.asarray(numbers - (group_means(count) @ numbers)[count])
 
-    outcome, found = within(stats.rankdata(bids[best])), []
+    outcome, found = within(scipy.stats.rankdata(bids[best])), []
     candidates = list(_candidates(lots, best))
     for name, column, columns in candidates:
         columns = within(columns)
@@ -51,7 +51,7 @@ def omitted_covariates(lots: Homogenised) -> list[Notice]:
             len(best) - count.max() - 1 - rank,
         )
         if rank and free > 0:
-            chance = stats.beta.sf(share, rank / 2, free / 2) * len(candidates)
+            chance = scipy.stats.beta.sf(share, rank / 2, free / 2) * len(candidates)
             adjusted = 1 - (1 - share) * (rank + free) / free
             if chance < _LEVEL and adjusted > _TELLING and not _leaks(sample, column):
                 found.append((adjusted, name))
@@ -73,7 +73,7 @@ def _candidates(lots: Homogenised, best: IntArray) -> Iterator[tuple[str, pl.Ser
     used = {term.column.name for term in lots.design.terms}
     roles = (description.bid, description.n_bidders, description.bidder, description.auction)
     used |= {name for role in roles if role for name in (role, *role.split(","))}
-    rows = stats.rankdata(sample.bids["row"].to_numpy()[best])
+    rows = scipy.stats.rankdata(sample.bids["row"].to_numpy()[best])
     firsts = sample.starts[sample.auction[best]]
     yield _ORDER, sample.bids["row"], rows[:, None]
     for column in sample.columns:

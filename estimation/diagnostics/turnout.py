@@ -7,7 +7,7 @@ raises bids, and so the test is one-sided.
 """
 
 import numpy as np
-from scipy import stats
+import scipy
 from scipy.special import ndtr
 
 from estimation.arrays import FloatArray, IntArray
@@ -43,7 +43,7 @@ def turnout_findings(lots: Homogenised, environment: Environment | None) -> Find
         return Findings()
     if kept.sum() < _FEWEST_AUCTIONS:
         return Findings()
-    ranks, counts = stats.rankdata(reserves[kept]) / kept.sum(), counts[kept]
+    ranks, counts = scipy.stats.rankdata(reserves[kept]) / kept.sum(), counts[kept]
     ranks -= ranks.mean()
     scores = ranks * (counts - counts.mean())
     if not scores.any():

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.notices import Notice
@@ -139,7 +139,7 @@ def minimise(gaps: Gaps, prior: Prior, start: FloatArray, tick: Callable[[], Non
             latest[key] = found, jacobian, np.asarray(np.linalg.qr(both, mode="r"), float)
         return latest[key]
 
-    found = least_squares(
+    found = scipy.optimize.least_squares(
         lambda parameters: evaluate(parameters)[2][:, -1],
         start,
         lambda parameters: evaluate(parameters)[2][:, :-1],

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.errors import InputError
@@ -148,7 +148,7 @@ def _known_basis(ranks: bytes) -> FloatArray:
 
 
 def _basis(u: FloatArray) -> FloatArray:
-    splines = BSpline.design_matrix(u, _KNOTS, 3).toarray()
+    splines = scipy.interpolate.BSpline.design_matrix(u, _KNOTS, 3).toarray()
     return np.column_stack([splines, np.log(u), np.log1p(-u)])
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from estimation.arrays import FloatArray
 
@@ -20,7 +20,7 @@ def ironed(curves: FloatArray, weights: FloatArray = RANK_MASSES) -> FloatArray:
     """The nearest non-decreasing curve to each row, by weighted least squares."""
     rising = curves.copy()
     for i in np.flatnonzero((np.diff(curves) < 0).any(axis=1)):
-        rising[i] = isotonic_regression(curves[i], weights=weights).x
+        rising[i] = scipy.optimize.isotonic_regression(curves[i], weights=weights).x
     return rising
 
 

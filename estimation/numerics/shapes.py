@@ -5,8 +5,7 @@ long tail. Arrays hold a curve in each row.
 """
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.interpolate import CubicSpline
+import scipy
 from scipy.special import expit, logit
 
 from estimation.arrays import FloatArray
@@ -37,7 +36,7 @@ def flexible_quantiles(shapes: FloatArray) -> tuple[FloatArray, FloatArray]:
     logs = shapes @ _BASIS
     slopes = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -200))
     slopes /= np.sqrt(np.pi) * (slopes @ MASSES)[:, None]
-    quantiles = cumulative_trapezoid(slopes, dx=STEP, initial=0)
+    quantiles = scipy.integrate.cumulative_trapezoid(slopes, dx=STEP, initial=0)
     return quantiles - (quantiles @ MASSES)[:, None], slopes
 
 
@@ -55,4 +54,4 @@ def coarse_nodes(spread: float, feature: float) -> tuple[int, FloatArray]:
 def at_ranks(curves: FloatArray, ranks: FloatArray = RANKS) -> FloatArray:
     """Smooth curves at `NODES`, interpolated to other ranks and held flat beyond the ends."""
     logits = logit(np.clip(ranks, NODES[0], NODES[-1]))
-    return np.asarray(CubicSpline(LOGITS, curves, axis=-1)(logits))
+    return np.asarray(scipy.interpolate.CubicSpline(LOGITS, curves, axis=-1)(logits))

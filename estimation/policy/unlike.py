@@ -7,7 +7,7 @@ that would cancel it.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from estimation.arrays import FloatArray
 from estimation.model.environment import Environment, Rules
@@ -114,7 +114,7 @@ def by_preference(
     awards = [
         Award.of(replace(bidders, preference=size * pattern), rules) for size in _SOLVED_PREFERENCES
     ]
-    spline = CubicSpline(_SOLVED_PREFERENCES, np.eye(len(awards)))(PREFERENCES)
+    spline = scipy.interpolate.CubicSpline(_SOLVED_PREFERENCES, np.eye(len(awards)))(PREFERENCES)
     costs = np.column_stack([award.cost(awards[0]).rows for award in awards])
     wins = bidders.drawn(np.column_stack([award.wins @ (pattern > 0) for award in awards])).rows
     return Drawn(costs @ spline.T), Drawn(wins @ spline.T), max(award.error for award in awards)

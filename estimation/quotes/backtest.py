@@ -2,7 +2,7 @@
 
 import numpy as np
 import polars as pl
-from scipy import stats
+import scipy
 
 from estimation.arrays import BoolArray, FloatArray
 from estimation.data.automatic.choice import with_chosen_covariates
@@ -62,7 +62,7 @@ def backtest(sample: Sample, options: PolicyOptions) -> Findings:
     # The fitted quantiles err too, which matters as much as fewer held-out auctions would.
     worth = count * len(earlier) / (count + len(earlier))
     hits, tails = covered[0] * worth, np.array([[1 - confidence], [1 + confidence]]) / 2
-    low, high = stats.beta.ppf(tails, hits + 0.5, worth - hits + 0.5)
+    low, high = scipy.stats.beta.ppf(tails, hits + 0.5, worth - hits + 0.5)
     table = pl.DataFrame(
         {
             "level": LEVELS,

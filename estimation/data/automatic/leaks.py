@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
-from scipy.stats import rankdata
+import scipy
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.sample import Sample
@@ -203,7 +203,9 @@ def _same_order(numbers: FloatArray, statistic: FloatArray) -> bool:
     usable = np.isfinite(numbers) & np.isfinite(statistic)
     if len(np.unique(numbers[usable])) < _FEWEST_AUCTIONS:
         return False
-    ours, theirs = (rankdata(each[usable]) / (usable.sum() + 1) for each in (numbers, statistic))
+    ours, theirs = (
+        scipy.stats.rankdata(each[usable]) / (usable.sum() + 1) for each in (numbers, statistic)
+    )
     return min(_scatter(ours - theirs), _scatter(ours + theirs)) < _SAME_ORDER
 
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from scipy.special import betainc
-from scipy.stats import rankdata
 
 from estimation.arrays import FloatArray
 from estimation.diagnostics.omitted import omitted_covariates
@@ -92,12 +92,12 @@ def _surely_rise(auctions: Auctions, way: int) -> bool:
     check cannot fail for bidding that merely hides values.
     """
     n, best = auctions.n_bidders, np.empty(len(auctions.n_bidders))
-    size = way * (rankdata(n) - (len(n) + 1) / 2)
+    size = way * (scipy.stats.rankdata(n) - (len(n) + 1) / 2)
     for count, members in auctions.members.items():
         prices = auctions.prices(Statistic(count, 2, floor=bool(size[members[0]] > 0)))
         best[members] = auctions.at_reference(prices, members)
     link = sum(len(members) * order_cdf(k, 2) for k, members in auctions.members.items()) / len(n)
-    pooled = parent_cdf((rankdata(best) - 0.5) / len(n), np.asarray(link))
+    pooled = parent_cdf((scipy.stats.rankdata(best) - 0.5) / len(n), np.asarray(link))
     return bool(betainc(n - 1, 2, pooled) @ size > _SURELY * np.sqrt(size @ size / 12))
 
 

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 from scipy.special import expit, logit
-from scipy.stats import binom
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.model.environment import Rules
@@ -156,7 +155,7 @@ def spline(knots: FloatArray, curves: FloatArray, reserves: FloatArray) -> Float
     """On a scale that draws in long tails, across which a spline in the price would swing."""
     low, middle, high = np.quantile(knots, [0.3, 0.5, 0.7])
     known, wanted = (np.arcsinh((each - middle) / (high - low)) for each in (knots, reserves))
-    return np.asarray(CubicSpline(known, curves)(wanted))
+    return np.asarray(scipy.interpolate.CubicSpline(known, curves)(wanted))
 
 
 def _spline_error(knots: FloatArray, paid: FloatArray) -> float:
@@ -175,7 +174,7 @@ def _chances(invited: IntArray, came: IntArray, comers: FloatArray) -> FloatArra
     if (comers == 1).all():
         return np.tile(1.0 * (invited[:, None] == came).all(axis=2), (len(comers), 1, 1))
     counts = np.arange(max(invited.max(), came.max(initial=0)) + 1)
-    table = binom.pmf(counts, counts[:, None], comers[:, None, None])
+    table = scipy.stats.binom.pmf(counts, counts[:, None], comers[:, None, None])
     found = np.ones((len(comers), len(invited), len(came)))
     for n, k in zip(invited.T, came.T, strict=True):
         found *= table[:, n[:, None], k]

@@ -8,8 +8,7 @@ lowers q. Both sides are linear in each S(n) and in T(M), so bounds on those car
 
 import numpy as np
 import polars as pl
-from scipy.optimize import brentq
-from scipy.stats import binom
+import scipy
 
 from estimation.arrays import BoolArray, FloatArray
 from estimation.findings.plots import bounds, reserve_plot
@@ -70,7 +69,7 @@ def entry_findings(market: PricedAuction, potential: int) -> Findings:
         },
         tables={"entry": table.filter(sign * pl.col("reserve") >= grid.values[start])},
         plots=[reserve_plot(title, "entry", sign, *bounds("profit"))],
-        warnings=_beyond(float(binom.sf(most, potential, held)), most),
+        warnings=_beyond(float(scipy.stats.binom.sf(most, potential, held)), most),
     )
 
 
@@ -79,14 +78,14 @@ def _chance_of_entry(mean: float, potential: int) -> float:
     counts = np.arange(2, potential + 1)
 
     def excess(chance: float) -> float:
-        return float((counts - mean) @ binom.pmf(counts, potential, chance))
+        return float((counts - mean) @ scipy.stats.binom.pmf(counts, potential, chance))
 
-    return float(brentq(excess, 1e-6, 1))
+    return float(scipy.optimize.brentq(excess, 1e-6, 1))
 
 
 def _sizes(chances: FloatArray, potential: int, most: int) -> FloatArray:
     """The chance of each number of entrants from 0, for each chance of entry."""
-    below = binom.cdf(np.arange(most), potential, chances[:, None])
+    below = scipy.stats.binom.cdf(np.arange(most), potential, chances[:, None])
     return np.asarray(np.diff(below, prepend=0, append=1))
 
 

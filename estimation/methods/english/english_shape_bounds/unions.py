@@ -6,8 +6,8 @@ N(v) >= n - 1. The paper's integral over ordered uniforms is therefore a multino
 """
 
 import numpy as np
+import scipy
 from scipy.special import bdtr
-from scipy.stats import binom
 
 from estimation.arrays import FloatArray, IntArray
 
@@ -20,7 +20,9 @@ def union_probability(n: int, cdf: FloatArray, most: IntArray, cap: IntArray) ->
     below = np.arange(n + 1)
     state = np.tile((below == 0).astype(float), (len(most), 1))
     for k, (start, end) in enumerate(zip(np.append(0, cdf[:-1]), cdf, strict=True)):
-        step = binom.pmf(below - below[:, None], n - below[:, None], _between(start, end))
+        step = scipy.stats.binom.pmf(
+            below - below[:, None], n - below[:, None], _between(start, end)
+        )
         allowed = (below <= most[:, [k]]) & ((cap[:, None] != k) | (below >= n - 1))
         state = state @ step * allowed
     return np.asarray(np.clip(state.sum(axis=1), 0, 1))

@@ -22,7 +22,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy
 
 from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.rank_regression import Spells, rank_regression
@@ -86,7 +86,7 @@ class Gaps:
         places = [np.searchsorted(self.knots + way * tolerance, end) for way in (-1, 1)]
         binned = np.bincount(np.concatenate(places), np.tile(steps / 2, 2), len(self.knots) + 1)
         heights = np.cumsum(binned)[:-1]
-        curve = PchipInterpolator(self.knots, heights - heights[0])
+        curve = scipy.interpolate.PchipInterpolator(self.knots, heights - heights[0])
         return np.asarray(curve(np.clip(values, self.knots[0], self.knots[-1])))
 
     def _at_reference(self, weights: FloatArray | None) -> FloatArray:

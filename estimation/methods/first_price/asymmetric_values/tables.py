@@ -2,7 +2,7 @@
 
 import numpy as np
 import polars as pl
-from scipy import stats
+import scipy
 
 from estimation.arrays import FloatArray
 from estimation.data.bidder_types import BidderTypes
@@ -39,7 +39,7 @@ def value_findings(fitted: Fitted, lots: Homogenised, types: BidderTypes) -> Fin
         own, rows = model.bids[0, group], np.flatnonzero(bids.group == group)
         points = np.concatenate([own[0] - unit * _BEYOND[::-1], own, own[-1] + unit * _BEYOND])
         blur = _BLUR * unit / np.sqrt(np.count_nonzero(types.of_bid == kind))
-        weights = MASSES * stats.t.pdf((points[:, None] - own) / blur, _STRAYING)
+        weights = MASSES * scipy.stats.t.pdf((points[:, None] - own) / blur, _STRAYING)
         margins = weights @ np.maximum(values[kind] - own, 0) / weights.sum(axis=1)
         private = bids.levels[rows, None] - model.lots[0, group]
         levels[rows] += np.sum(

@@ -1,7 +1,7 @@
 """The closed form's test of correct beliefs, and whether bids fit the model at all."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 
 from estimation.arrays import FloatArray
 from estimation.notices import Notice
@@ -32,7 +32,7 @@ def correct_beliefs_test(curves: BidCurves, risk_aversion: float | None) -> Hypo
     if len(curves.bids) == 1:
         return HypothesisTest(null=null)
     bids, ranks = curves.bids[:, :, _SPANNED], curves.ranks[:, None, _SPANNED]
-    area = cumulative_trapezoid(bids, ranks, initial=0)
+    area = scipy.integrate.cumulative_trapezoid(bids, ranks, initial=0)
     corner = ranks * bids - (ranks * bids)[:, :, :1]
     weights, shown = curves.contrast, RANKS[_SPANNED] > 0.1
     rise = (weights @ area)[:, shown]

@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 import polars as pl
+import scipy
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.design import build_design, check_covariates
@@ -115,11 +115,11 @@ class ControlFunction:
 def _conditional_scores(residual: FloatArray, fitted: FloatArray) -> FloatArray:
     """Normal scores of the ranks among lots with like fitted values, so that m may be any shape."""
     cells = max(round(len(fitted) ** (1 / 3)), 1)  # balances ranks' noise against cells' width
-    cell = (rankdata(fitted, "min") - 1) * cells // len(fitted)
+    cell = (scipy.stats.rankdata(fitted, "min") - 1) * cells // len(fitted)
     scores = np.empty(len(fitted))
     for label in np.unique(cell):
         own = residual[cell == label]
-        scores[cell == label] = ndtri((rankdata(own) - 0.5) / len(own))
+        scores[cell == label] = ndtri((scipy.stats.rankdata(own) - 0.5) / len(own))
     return scores
 
 

@@ -12,7 +12,7 @@ rises. With two numbers this ratio gives equation 4; with more it is a weighted 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy
 
 from estimation.arrays import FloatArray
 from estimation.notices import Notice
@@ -48,7 +48,7 @@ def invert(curves: BidCurves, rng: np.random.Generator) -> Inversion:
     values = curves.precisions @ by_bidders
     values[:, 0] = curves.bids[:, :, 0] @ curves.precisions  # the worst value is bid in full
     log_ranks = np.log(np.maximum(curves.ranks, RANKS[1] / 4))
-    rises = cumulative_trapezoid(aggression, log_ranks, initial=0)
+    rises = scipy.integrate.cumulative_trapezoid(aggression, log_ranks, initial=0)
     error = np.sqrt(np.sum(BASIS @ fit.covariance * BASIS, axis=1))
     log_belief = rises - rises[:, -1:]
     return Inversion(aggression, error, ironed(values), by_bidders, log_belief, fit.notices)

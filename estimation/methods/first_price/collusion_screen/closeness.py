@@ -12,7 +12,7 @@ chance allows, they are scaled down to match (the empirical null of Efron 2004).
 
 import numpy as np
 import polars as pl
-from scipy import stats
+import scipy
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from estimation.arrays import FloatArray, IntArray
@@ -79,9 +79,9 @@ def closeness(
     z, chance = np.full((2, pairs.height), np.nan)
     z[tested] = total[tested] / np.sqrt(variance[tested])
     if tested.sum() >= _FEWEST_PAIRS:
-        z /= max(stats.iqr(z[tested], scale="normal"), 1)
+        z /= max(scipy.stats.iqr(z[tested], scale="normal"), 1)
     skewness = np.maximum(third[tested] / variance[tested] ** 1.5, 0)
-    chance[tested] = stats.pearson3.sf(z[tested], skewness)
+    chance[tested] = scipy.stats.pearson3.sf(z[tested], skewness)
     return pairs.select("a", "b", "meetings", "identical_bids", closeness=z, closeness_p=chance)
 
 

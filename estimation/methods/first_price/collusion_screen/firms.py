@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
-from scipy import sparse, stats
+import scipy
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
 
@@ -104,7 +105,7 @@ def _with_verdicts(pairs: pl.DataFrame, confidence: float) -> pl.DataFrame:
     least = np.clip(np.fmin.reduce(each, axis=1), 1e-300, _SURELY_NOT)
     chance = np.minimum(-np.expm1(np.isfinite(each).sum(axis=1) * np.log1p(-least)), _SURELY_NOT)
     tested, rate = np.isfinite(chance), np.full(len(chance), np.nan)
-    rate[tested] = stats.false_discovery_control(chance[tested])
+    rate[tested] = scipy.stats.false_discovery_control(chance[tested])
     pairs = pairs.with_columns(
         score=-ndtri(chance), flagged=rate <= 1 - confidence, p_value=chance, q_value=rate
     )

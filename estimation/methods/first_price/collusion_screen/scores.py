@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy import stats
+import scipy
 from scipy.special import ndtri
 
 from estimation.arrays import BoolArray, FloatArray
@@ -54,7 +54,7 @@ class Competition:
             seen.append(np.log(block.std(axis=1)) - np.median(chance))
             drawn.append(np.quantile(chance, (np.arange(count) + 0.5) / count) - np.median(chance))
         excess, noise = np.concatenate(seen), np.concatenate(drawn)
-        total, by_chance = (stats.iqr(x, scale="normal") ** 2 for x in (excess, noise))
+        total, by_chance = (scipy.stats.iqr(x, scale="normal") ** 2 for x in (excess, noise))
         return cls(pooled, float(np.median(excess)), np.sqrt(max(total - by_chance, 0)))
 
     def draw(self, n: int, rng: np.random.Generator) -> FloatArray:

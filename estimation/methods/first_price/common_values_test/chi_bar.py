@@ -1,7 +1,7 @@
 """The one-sided test of equal means against falling ones (Bartholomew, 1959)."""
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.numerics.intervals import p_value
@@ -18,7 +18,9 @@ def falling_fit(means: FloatArray, precision: FloatArray, strata: IntArray) -> F
     steps = runs + (runs[-1] + 1) * np.arange(len(means))[:, None]
     offsets = 2 * np.ptp(means) * steps
     weights = np.tile(precision, len(means))
-    fit = isotonic_regression((means - offsets).ravel(), weights=weights, increasing=False)
+    fit = scipy.optimize.isotonic_regression(
+        (means - offsets).ravel(), weights=weights, increasing=False
+    )
     return np.asarray(fit.x.reshape(means.shape) + offsets)
 
 

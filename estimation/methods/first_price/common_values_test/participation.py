@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.design import build_design
@@ -76,8 +76,8 @@ def _first_stage(sample: Sample, instruments: Sequence[str]) -> IntArray:
 def _model_test(counts: IntArray, unobserved: IntArray) -> Findings:
     """Test what the model implies: W is spread alike at every predicted number of bidders."""
     pooled_tails = np.clip(unobserved, *np.quantile(unobserved, [0.05, 0.95], method="nearest"))
-    observed = stats.contingency.crosstab(counts - unobserved, pooled_tails).count
-    statistic, p_value = stats.chi2_contingency(observed, correction=False)[:2]
+    observed = scipy.stats.contingency.crosstab(counts - unobserved, pooled_tails).count
+    statistic, p_value = scipy.stats.chi2_contingency(observed, correction=False)[:2]
     test = HypothesisTest(
         null="The instruments shift the number of bidders without changing its spread.",
         statistic=statistic,

@@ -9,8 +9,8 @@ errors of these predictions unrelated to the reserve and the covariates. Only th
 from functools import partial
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.interpolate import CubicSpline
 from scipy.special import expit
 
 from estimation.arrays import FloatArray
@@ -132,7 +132,9 @@ class _Moments:
         seen = self._sums @ np.nan_to_num(self._steps(self._levels - shifts[auction]))
         for n in self._counts:
             own = np.flatnonzero(screening.n_bidders == n)
-            table = CubicSpline(self._grid, self._predictions(rows, n, self._size[own[0]]), axis=1)
+            table = scipy.interpolate.CubicSpline(
+                self._grid, self._predictions(rows, n, self._size[own[0]]), axis=1
+            )
             means = table(np.clip(self._reserves[own] - shifts[own], *self._grid[[0, -1]]))
             errors[:, own, 0] = bids[own] - means[:, :, 0]
             errors[:, own, 1:] = seen[own] - bids[own, None] * means[:, :, 1:]

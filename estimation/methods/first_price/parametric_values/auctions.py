@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse, stats
+import scipy
+from scipy import sparse
 
 from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.homogenise import Homogenised, homogenise
@@ -176,7 +177,7 @@ def _enough(sample: Sample) -> Sample:
 
 def _extreme(lots: Homogenised) -> BoolArray:
     logs = np.log(np.abs(lots.bids()))
-    spread = stats.median_abs_deviation(logs, scale="normal")
+    spread = scipy.stats.median_abs_deviation(logs, scale="normal")
     return np.asarray(
         logs - np.median(logs) > max(np.log(_OUTLIER_RATIO), _OUTLIER_SPREADS * spread)
     )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from estimation.arrays import FloatArray
 from estimation.errors import InputError
@@ -54,7 +54,7 @@ def fit_candidates(
 
 def plausible(candidates: list[Candidate], confidence: float) -> list[Candidate]:
     """Those that do not fit significantly worse than the best."""
-    limit = candidates[0].goodness.statistic + stats.chi2.ppf(confidence, 1)
+    limit = candidates[0].goodness.statistic + scipy.stats.chi2.ppf(confidence, 1)
     return [candidate for candidate in candidates if candidate.goodness.statistic <= limit]
 
 

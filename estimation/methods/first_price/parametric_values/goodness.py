@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import sparse, stats
+import scipy
+from scipy import sparse
 
 from estimation.arrays import FloatArray
 from estimation.numerics.bootstrap import sum_of_squares
@@ -48,8 +49,10 @@ def goodness_of_fit(fit: Solution) -> Goodness:
         len(moments) * np.sum((moments.mean(axis=0) @ axes[:, kept]) ** 2 / sizes[kept])
     )
     ranks = ranks[fit.objective.auctions.sold]
-    misfit = float(stats.ks_1samp(ranks, stats.uniform.cdf, method="asymp").statistic)
-    return Goodness(ranks, chances, statistic, float(stats.chi2.sf(statistic, kept.sum())), misfit)
+    misfit = float(scipy.stats.ks_1samp(ranks, scipy.stats.uniform.cdf, method="asymp").statistic)
+    return Goodness(
+        ranks, chances, statistic, float(scipy.stats.chi2.sf(statistic, kept.sum())), misfit
+    )
 
 
 def _ranks_and_chances(objective: Objective, location: FloatArray, sigma: float) -> FloatArray:

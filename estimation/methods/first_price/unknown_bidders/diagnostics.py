@@ -2,7 +2,7 @@
 
 import numpy as np
 import polars as pl
-from scipy import stats
+import scipy
 
 from estimation.data.homogenise import Homogenised
 from estimation.errors import listing
@@ -111,7 +111,7 @@ def correlation_findings(recovery: Recovery, lots: Homogenised) -> Findings:
     rivals = sample.sizes > 1
     if rivals.sum() < 2:
         return Findings()
-    ranks = stats.zscore(stats.rankdata(lots.bids()))
+    ranks = scipy.stats.zscore(scipy.stats.rankdata(lots.bids()))
     totals, squares = (np.bincount(sample.auction, part)[rivals] for part in (ranks, ranks**2))
     products = (totals**2 - squares) / (sample.sizes * (sample.sizes - 1))[rivals]
 
@@ -122,7 +122,7 @@ def correlation_findings(recovery: Recovery, lots: Homogenised) -> Findings:
     paired = 1 - n * (1 - out) * out ** (n - 1) / (1 - out**n)
     excess = products.mean() - shares(mixture.shares[0] * paired, 0) @ means**2
     findings = Findings(estimates={"excess_correlation": Estimate(value=excess)})
-    if excess < max(_MATERIAL, 3 * stats.sem(products)):
+    if excess < max(_MATERIAL, 3 * scipy.stats.sem(products)):
         return findings
     return findings + _caution(
         "dependent_bids",
@@ -227,7 +227,7 @@ def reserve_warnings(recovery: Recovery, lots: Homogenised) -> Findings:
             "The data have a reserve, which is assumed to exclude nobody. If it binds, upload "
             "with `n_bidders` set to the number who bid.",
         )
-    spread, scale = (stats.iqr(prices, rng=(10, 90)) for prices in (reserves, lots.bids()))
+    spread, scale = (scipy.stats.iqr(prices, rng=(10, 90)) for prices in (reserves, lots.bids()))
     if recovery.series or spread <= _MATERIAL * scale:
         return Findings()
     return _caution(

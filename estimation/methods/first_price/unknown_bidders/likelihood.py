@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.progress import Progress
@@ -67,7 +67,7 @@ class Likelihood:
         states = self.classes.unpack(profile.parameters).states
         in_use = np.sum(states * coarse.sum() > _IN_USE, axis=(1, 2))
         freedom = 1 + np.maximum(in_use[heights.argmax()] - in_use, 0)
-        critical = stats.chi2.ppf(confidence, freedom)
+        critical = scipy.stats.chi2.ppf(confidence, freedom)
         accepted = np.flatnonzero(2 * (heights.max() - heights) <= critical)
         return _mixture(self.classes, np.array([table, table]), profile, [*accepted[[0, -1]]])
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from estimation.arrays import FloatArray, IntArray
 
@@ -38,10 +38,12 @@ def rank_test(table: FloatArray) -> RankTest:
     moments = column_scores @ (row_scores @ table)
     variance = (column_scores * (row_scores**2 @ table)) @ column_scores.T
     statistic = float(moments @ np.linalg.pinv(variance, hermitian=True) @ moments)
-    return RankTest(statistic, float(stats.chi2.sf(statistic, len(moments))), float(singular[-1]))
+    return RankTest(
+        statistic, float(scipy.stats.chi2.sf(statistic, len(moments))), float(singular[-1])
+    )
 
 
 def independence_p_value(table: FloatArray) -> float:
     """Pearson's test that the instrument says nothing at all about the proxy."""
     filled = table[table.sum(axis=1) > 0]
-    return float(stats.chi2_contingency(filled, correction=False).pvalue)
+    return float(scipy.stats.chi2_contingency(filled, correction=False).pvalue)

@@ -11,7 +11,7 @@ from itertools import combinations_with_replacement
 from math import comb
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from estimation.arrays import BoolArray, FloatArray
 from estimation.data.design import Design
@@ -47,7 +47,7 @@ class Series:
             return 1.0
         gain = np.mean((longer @ fits[1][0] - self.basis @ fits[0][0]) ** 2, axis=0)
         share = float(np.max(gain / (outcomes.var(axis=0) + 1e-100)))
-        return float(outcomes.shape[1] * stats.chi2.sf(len(outcomes) * share, extra))
+        return float(outcomes.shape[1] * scipy.stats.chi2.sf(len(outcomes) * share, extra))
 
 
 def build_series(sample: Sample, design: Design, degree: int) -> Series:

@@ -1,7 +1,7 @@
 """Choose values, beliefs and utility so that the bids they imply match each cell's quantiles."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -23,9 +23,16 @@ from estimation.progress import Progress
 from .cells import MATCHED, WIDTHS, Cells, QuantileNoise
 from .model import PRIOR, RESTRICTIONS, VolumeModel
 
-_TO_MATCHED = at_ranks(np.eye(len(LOGITS)), MATCHED)
-# Differences between the matched ranks would understate the slope in a long tail, and so its noise.
-_TO_SLOPES = (at_ranks(np.eye(len(LOGITS)), MATCHED + NUDGE) - _TO_MATCHED) / NUDGE
+
+@cache
+def _to_matched() -> FloatArray:
+    return at_ranks(np.eye(len(LOGITS)), MATCHED)
+
+
+@cache
+def _to_slopes() -> FloatArray:
+    """Differences between matched ranks would understate a long tail's slope, and its noise."""
+    return (at_ranks(np.eye(len(LOGITS)), MATCHED + NUDGE) - _to_matched()) / NUDGE
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,7 @@ def fit_volume_model(cells: Cells, options: Options, progress: Progress) -> Volu
     slopes = np.tile(np.maximum(np.gradient(average, MATCHED), unit / 2), (len(cells.sizes), 1))
     rough = _fit(cells, model, slopes, PRIOR.centre, progress.within(0, 0.3))
     fitted = model.bids(rough.parameters[None], cells.n_bidders, cells.volumes)[0]
-    slopes = np.maximum(fitted @ _TO_SLOPES, unit / 1000)
+    slopes = np.maximum(fitted @ _to_slopes(), unit / 1000)
     fit = _fit(cells, model, slopes, rough.parameters, progress.within(0.3, 0.5))
     restricted = [
         _restricted(cells, model, slopes, fit.parameters, fixed, progress.within(0.5, 0.7))
@@ -85,7 +92,7 @@ def fit_volume_model(cells: Cells, options: Options, progress: Progress) -> Volu
     rows = np.vstack([[*distances(fit.gaps[None])[0], *gains, *fit.parameters], draws.values])
     rows[1:, 4:] += fit.prior_errors(len(draws.values), generator(options, 1))
     best = fit.parameters[None]
-    margins = model.values(best) @ _TO_MATCHED - _quantiles(cells, model, best)[0]
+    margins = model.values(best) @ _to_matched() - _quantiles(cells, model, best)[0]
     payoffs = cells.volumes[:, None] * np.maximum(margins, 1e-9 * unit)
     notices = fit.notices + draws.notices
     return VolumeFit(model, rows[:, 4:], rows[:, :2], rows[:, 2:4], payoffs, notices)
@@ -110,7 +117,7 @@ def fitted_environment(cells: Cells, fit: VolumeFit) -> Environment:
 
 
 def _quantiles(cells: Cells, model: VolumeModel, parameters: FloatArray) -> FloatArray:
-    return model.bids(parameters, cells.n_bidders, cells.volumes) @ _TO_MATCHED
+    return model.bids(parameters, cells.n_bidders, cells.volumes) @ _to_matched()
 
 
 def _gaps(

@@ -10,8 +10,8 @@ where k = (fb / Fb) / (f / F) is 1 at the lowest value.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.polynomial import legendre
-from scipy.integrate import cumulative_trapezoid
 
 from estimation.arrays import FloatArray
 from estimation.numerics.distance import Prior
@@ -64,7 +64,9 @@ class VolumeModel:
         return self.centre + self.unit * (parameters[:, :1] + np.exp(parameters[:, 1:2]) * shape)
 
     def belief_cdf(self, parameters: FloatArray) -> FloatArray:
-        rises = cumulative_trapezoid(self.belief_slopes(parameters), dx=STEP, initial=0)
+        rises = scipy.integrate.cumulative_trapezoid(
+            self.belief_slopes(parameters), dx=STEP, initial=0
+        )
         return np.asarray(np.exp(rises - rises[:, -1:]))
 
     def bids(
@@ -102,7 +104,7 @@ class VolumeModel:
         """U at rising payoffs, with 1 at the last."""
         logs = np.log(payoffs)
         fine = np.union1d(logs, np.linspace(logs[0], logs[-1], 200))
-        rises = cumulative_trapezoid(
+        rises = scipy.integrate.cumulative_trapezoid(
             1 / self._aggression(parameters, np.exp(fine))[0], fine, initial=0
         )
         return np.asarray(np.exp(rises - rises[:, -1:])[:, np.searchsorted(fine, logs)])
