@@ -12,14 +12,13 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
-from estimation.arrays import FloatArray
 from estimation.data.dataset import Dataset
 from estimation.data.names import inert
 from estimation.data.sample import Sample
 from estimation.errors import InputError, LimitError, listing, quote
 from estimation.notices import Notice
 from estimation.options import Options, Scalar
-from estimation.progress import Progress
+from estimation.progress import Array, Progress
 from estimation.result import Estimate, Findings, ResultHead, SampleCount
 
 OptionsT = TypeVar("OptionsT", bound=Options)
@@ -39,12 +38,12 @@ class _Outcome(BaseModel):
     code: str | None = None
     reason: str | None = None
 
-    def packed(self) -> FloatArray:
-        return np.frombuffer(self.model_dump_json().encode(), np.uint8).astype(float)
+    def packed(self) -> Array:
+        return np.frombuffer(self.model_dump_json().encode(), np.uint8)
 
     @classmethod
-    def unpacked(cls, block: FloatArray) -> "_Outcome":
-        return cls.model_validate_json(block.astype(np.uint8).tobytes())
+    def unpacked(cls, block: Array) -> "_Outcome":
+        return cls.model_validate_json(block.tobytes())
 
 
 @dataclass(frozen=True)
@@ -118,7 +117,7 @@ class Groups:
             except Exception as error:
                 raise _Interruption from error
 
-        def compute(block: int) -> FloatArray:
+        def compute(block: int) -> Array:
             begun.add(block)
             own = self.options_for(options, self.sizes["group"][order[block]])
             return _attempt(lambda: run(own, Progress(report))).packed()

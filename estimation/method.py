@@ -50,6 +50,7 @@ class Method(Generic[OptionsT]):
     be known without estimating. It also runs when a job is submitted, so it must be quick.
     `clean` drops what only an estimate can single out. `estimate` then uses every bid that is
     left, and returns findings, or a fit that holds them. `price` words what follows from a fit.
+    `parts` is how many workers it can keep busy with `Progress.each`.
     """
 
     name: str
@@ -65,6 +66,7 @@ class Method(Generic[OptionsT]):
     clean: Callable[[Sample, OptionsT], Sample] = lambda sample, _: sample
     price: Callable[[Fit, Any], Findings] = price_fit
     handles: tuple[Capability, ...] = ()
+    parts: int = 1
     needs_bidder_counts: bool = True
     needs_varying_bidders: bool = False
     example_options: Mapping[str, Any] = field(default_factory=dict)

@@ -1,16 +1,24 @@
 """How a method tells its caller how far it is, and hands over work that can be shared."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from estimation.arrays import FloatArray
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from estimation.archive import Archive
+
+T = TypeVar("T")
 
 Report = Callable[[float, str], None]
-Block = Callable[[int], FloatArray]
-Schedule = Callable[[Block, int], Iterator[tuple[int, FloatArray]]]
+Array = NDArray[Any]
+Block = Callable[[int], Array]
+Schedule = Callable[[Block, int], Iterator[tuple[int, Array]]]
 
 
-def _in_order(compute: Block, count: int) -> Iterator[tuple[int, FloatArray]]:
+def _in_order(compute: Block, count: int) -> Iterator[tuple[int, Array]]:
     return ((index, compute(index)) for index in range(count))
 
 
@@ -19,13 +27,15 @@ class Progress:
     """A progress callback that covers the share of a job from `start` to `end`.
 
     `report` may raise to stop the job. `schedule` yields every block of a computation once, in
-    any order; the service supplies one that gets blocks from other workers.
+    any order; the service supplies one that gets blocks from other workers. `side_by_side` says
+    that some were idle when the job began, and follow it from its start.
     """
 
     report: Report | None = None
     schedule: Schedule = _in_order
     start: float = 0.0
     end: float = 1.0
+    side_by_side: bool = False
 
     def __call__(self, done: float, stage: str) -> None:
         if self.report is not None:
@@ -35,18 +45,36 @@ class Progress:
         """The callback for a step that takes this part of the present one."""
         return replace(self, start=self._overall(start), end=self._overall(end))
 
-    def blocks(self, compute: Block, count: int, stage: str) -> list[FloatArray]:
+    def blocks(self, compute: Block, count: int, stage: str) -> list[Array]:
         """`compute(0)`, ..., `compute(count - 1)`.
 
         Other workers reach this call by running the same method on the same input, so the code
         before it must be deterministic, and `compute` must change nothing outside itself.
         """
         self(0.0, stage)
-        done: dict[int, FloatArray] = {}
+        done: dict[int, Array] = {}
         for index, block in self.schedule(compute, count):
             done[index] = block
             self(len(done) / count, stage)
         return [done[index] for index in range(count)]
+
+    def each(self, tasks: Sequence[Callable[[], T]], stage: str, archive: "Archive") -> list[T]:
+        """The results of tasks that other workers may take, and send back by `archive`.
+
+        Workers finish closest together if the longest come first.
+        """
+        if not self.side_by_side:
+            return [task() for task in tasks]
+        own: dict[int, T] = {}
+
+        def compute(index: int) -> Array:
+            own[index] = tasks[index]()
+            return np.frombuffer(archive.pack([own[index]]), np.uint8)
+
+        return [
+            own[index] if index in own else archive.unpack(block.tobytes())[0]
+            for index, block in enumerate(self.blocks(compute, len(tasks), stage))
+        ]
 
     def _overall(self, done: float) -> float:
         return self.start + done * (self.end - self.start)

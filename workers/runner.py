@@ -1,5 +1,6 @@
 """What a pool process does with a message: run a job, or help with one."""
 
+import contextlib
 import logging
 import secrets
 import time
@@ -8,6 +9,7 @@ from typing import TypeVar
 
 import redis
 
+from estimation.by_group import MOST_GROUPS
 from estimation.catalog import find_method
 from estimation.errors import InputError
 from estimation.method import VERSION
@@ -18,7 +20,7 @@ from workers.broker import Dispatcher
 from workers.codec import encode_result, load_dataset
 from workers.logs import log, log_context
 from workers.settings import Settings
-from workers.sharing import Helper, Lead, SharedBlocks, Stop, TooLong
+from workers.sharing import FROM_THE_START, Helper, Lead, SharedBlocks, Stop, TooLong
 from workers.store import Store
 from workers.store.connection import EXPRESS, MAIN
 from workers.store.errors import FullError, StoreError, UnavailableError, is_outage, translated
@@ -65,22 +67,20 @@ class Runner:
             if not self._store.runs.is_current(run) or self._store.fleet.has_waiting_jobs():
                 raise Stop
 
-        shared = SharedBlocks(self._store.connection, run)
-        helper, check = Helper(shared, stage), _Throttle()
+        def look_up(*_: object) -> None:
+            if check.due():
+                leave_if_not_wanted()
+
+        shared, check = SharedBlocks(self._store.connection, run), _Throttle()
+        helper = Helper(shared, stage, look_up)
         with working_on(run, helper=True), log_context(job_id=run.job_id):
-            try:
+            with contextlib.suppress(Stop, Exception):  # the lead meets a fault too, and reports it
                 leave_if_not_wanted()
                 if version == VERSION and shared.has_work(stage):
-                    self._compute(
-                        self._store.jobs.get(run.job_id, None),
-                        Progress(
-                            lambda *_: leave_if_not_wanted() if check.due() else None,
-                            helper,
-                        ),
-                    )
-            except (Stop, Exception):  # noqa: BLE001 - the lead meets any fault too, and reports it
-                if helper.delivered:
-                    log("helped", stage=stage, blocks=helper.delivered)
+                    progress = Progress(look_up, helper, side_by_side=stage == FROM_THE_START)
+                    self._compute(self._store.jobs.get(run.job_id, None), progress)
+            if helper.delivered:
+                log("helped", stage=stage, blocks=helper.delivered)
 
     def _run(self, run: Run) -> None:
         started = time.monotonic()
@@ -98,18 +98,30 @@ class Runner:
 
         job = _patiently(lambda: self._store.jobs.get(run.job_id, None))
         log("job_started", method=job.method, request_id=job.request_id)
+        side_by_side = not in_express_lane() and self._invited_from_the_start(run, job)
         lead = Lead(
             SharedBlocks(self._store.connection, run),
             other_processes=lambda: self._store.fleet.processes() - 1,
             invite=lambda stage: self._dispatcher.invite(run, stage, VERSION),
             look_up=lambda: report(0, "waiting for other workers"),
             deadline=deadline,
-            at_once=job.options.get("by") is not None,
+            side_by_side=side_by_side,
         )
-        found = self._compute(job, Progress(report, lead))
+        found = self._compute(job, Progress(report, lead, side_by_side=side_by_side))
         result, tables = encode_result(found)
         _patiently(lambda: self._store.runs.succeed(run, result, tables, found.fit))
         log("job_succeeded", seconds=round(time.monotonic() - started, 3))
+
+    def _invited_from_the_start(self, run: Run, job: JobRecord) -> bool:
+        """Invite the idle processes, if there are any and the job has parts for them."""
+        parts = MOST_GROUPS if job.options.get("by") else find_method(job.method).parts
+        idle = 0
+        with contextlib.suppress(redis.RedisError):
+            if parts > 1 and not (census := self._store.fleet.census()).queued:
+                idle = min(census.processes - census.running, parts - 1)
+        for _ in range(idle):
+            self._dispatcher.invite(run, FROM_THE_START, VERSION)
+        return idle > 0
 
     def _compute(self, job: JobRecord, progress: Progress) -> Result:
         store = self._store

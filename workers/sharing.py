@@ -1,8 +1,11 @@
-"""Spreading one job's bootstrap over workers, with no object ever sent between them.
+"""Spreading one job over workers, with nothing but plain arrays sent between them.
 
-The lead runs the job. When a stage of blocks will take long, it invites helpers. Each repeats the
-same deterministic job up to that stage, takes block numbers from a counter in Redis, and leaves
-plain arrays there. The lead computes any block that does not arrive, so it depends on no helper.
+The lead runs the job, and invites helpers. Each repeats the same deterministic job, takes block
+numbers from a counter in Redis, and leaves its blocks there. The lead computes any block that does
+not arrive, so it depends on no helper.
+
+A helper is invited either to one stage, when that proves long, or `FROM_THE_START` of a job that
+has large parts. It then works beside the lead through every stage.
 """
 
 import contextlib
@@ -15,17 +18,20 @@ from itertools import count as counter
 import numpy as np
 import redis
 
-from estimation.arrays import FloatArray
-from estimation.progress import Block
+from estimation.progress import Array, Block
 from workers.store.connection import HELP, Connection, key, messages_key
 from workers.store.records import FORMAT, Run
 
-Blocks = Iterator[tuple[int, FloatArray]]
+Blocks = Iterator[tuple[int, Array]]
+
+FROM_THE_START = -1
 
 _WORTH_SHARING_SECONDS = 2.0
 _MOST_BYTES_A_SECOND = 20e6
+_MOST_BYTES_A_STAGE = 128e6  # what may pass faster than that: enough for the models of a study
 _INVITE_SECONDS = 2.0
 _TURN_SECONDS = 0.4
+_POLL_SECONDS = 0.003
 _KEPT_SECONDS = 86_400
 
 
@@ -38,24 +44,25 @@ class TooLong(BaseException):
 
 
 class SharedBlocks:
-    """The blocks of one run, by stage."""
+    """The blocks of one run, by stage. The first of each stage is the lead's."""
 
     def __init__(self, connection: Connection, run: Run) -> None:
         self._redis = connection.redis
         self._key = key("shared", *run)
 
     def open(self, stage: int, taken: int, count: int) -> None:
-        fields = {"format": FORMAT, f"{stage}:taken": taken, f"{stage}:count": count}
+        """For a stage that the lead began alone."""
+        fields = {f"{stage}:taken": taken - 1, f"{stage}:count": count}
         pipeline = self._redis.pipeline().hset(self._key, mapping=fields)
         pipeline.expire(self._key, _KEPT_SECONDS).execute()
 
     def has_work(self, stage: int) -> bool:
+        if stage == FROM_THE_START:
+            return True
         taken, count = self._redis.hmget(self._key, f"{stage}:taken", f"{stage}:count")
-        return count is not None and int(taken) < int(count)
+        return count is not None and int(taken) + 1 < int(count)
 
-    def exchange(
-        self, stage: int, done: Mapping[int, FloatArray], each: float, count: int
-    ) -> range:
+    def exchange(self, stage: int, done: Mapping[int, Array], each: float, count: int) -> range:
         """Leave finished blocks, and take a turn's worth of new ones at `each` seconds a block.
 
         Every write waits for the disk, so this is one. It also tells the API, for a moment, that
@@ -67,8 +74,8 @@ class SharedBlocks:
             buffer = io.BytesIO()
             np.save(buffer, block, allow_pickle=False)
             pipeline.hset(self._key, f"{stage}:{index}", buffer.getvalue())
-        pipeline.expire(self._key, _KEPT_SECONDS).set(key("helping"), 1, ex=3)
-        end = int(pipeline.execute()[0])
+        pipeline.hset(self._key, "format", FORMAT).expire(self._key, _KEPT_SECONDS)
+        end = int(pipeline.set(key("helping"), 1, ex=3).execute()[0]) + 1
         return range(end - wanted, min(end, count))
 
     def get(self, stage: int, indices: Sequence[int]) -> Blocks:
@@ -84,8 +91,9 @@ class SharedBlocks:
 class _Stages(ABC):
     """Numbers the calls of `Progress.blocks`. A call from inside a block is part of that block."""
 
-    def __init__(self, shared: SharedBlocks) -> None:
-        self._shared = shared
+    def __init__(self, shared: SharedBlocks, look_up: Callable[[], None]) -> None:
+        """`look_up` raises if this process is to stop."""
+        self._shared, self._look_up = shared, look_up
         self._numbers = counter()
         self._inside = False
 
@@ -93,7 +101,7 @@ class _Stages(ABC):
         if self._inside:
             return ((index, compute(index)) for index in range(count))
 
-        def guarded(index: int) -> FloatArray:
+        def guarded(index: int) -> Array:
             self._inside = True
             try:
                 return compute(index)
@@ -105,10 +113,32 @@ class _Stages(ABC):
     @abstractmethod
     def _stage(self, stage: int, compute: Block, count: int) -> Blocks: ...
 
+    def _collect(self, stage: int, wanted: set[int], seconds: float) -> Blocks:
+        """Those of the others' blocks that arrive in time."""
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            for index, block in self._shared.get(stage, sorted(wanted)):
+                wanted.remove(index)
+                yield index, block
+            if not wanted:
+                return
+            self._look_up()
+            time.sleep(_POLL_SECONDS)
+
+
+def _is_light(block: Array, seconds: float, count: int) -> bool:
+    """Whether Redis can be asked to carry a stage of such blocks."""
+    return block.nbytes < max(_MOST_BYTES_A_SECOND * seconds, _MOST_BYTES_A_STAGE / count)
+
+
+def _turn_length(each: float, left: int) -> float:
+    """Seconds a block, overstated so that no turn takes more than a quarter of those left."""
+    return max(each, 4 * _TURN_SECONDS / max(left, 1))
+
 
 class Helper(_Stages):
-    def __init__(self, shared: SharedBlocks, stage: int) -> None:
-        super().__init__(shared)
+    def __init__(self, shared: SharedBlocks, stage: int, look_up: Callable[[], None]) -> None:
+        super().__init__(shared, look_up)
         self._target = stage
         self.delivered = 0
 
@@ -120,16 +150,23 @@ class Helper(_Stages):
             for index in range(count):
                 yield index, stored[index] if index in stored else compute(index)
             return
-        made: dict[int, FloatArray] = {}
-        each = _TURN_SECONDS
+        made: dict[int, Array] = {}
+        each, others = _TURN_SECONDS, set(range(count))
         while turn := self._shared.exchange(stage, made, each, count):
             started, made = time.monotonic(), {}
             for index in turn:
                 made[index] = compute(index)
                 self.delivered += 1
+                others.remove(index)
                 yield index, made[index]
             each = (time.monotonic() - started) / len(turn)
-        raise Stop
+            if self._target == FROM_THE_START and not _is_light(made[index], each, count):
+                raise Stop
+            each = _turn_length(each, count - turn.stop)
+            self._look_up()
+        if self._target != FROM_THE_START:
+            raise Stop
+        yield from self._collect(stage, others, float("inf"))
 
 
 class Lead(_Stages):
@@ -141,28 +178,16 @@ class Lead(_Stages):
         invite: Callable[[int], None],
         look_up: Callable[[], None],
         deadline: float,
-        at_once: bool,
+        side_by_side: bool,
     ) -> None:
-        """`look_up` raises if the job is to stop. `at_once` shares before any block is timed."""
-        super().__init__(shared)
-        self._at_once, self._look_up = at_once, look_up
+        """`side_by_side` says that helpers were invited `FROM_THE_START`."""
+        super().__init__(shared, look_up)
+        self._side_by_side = side_by_side
         self._other_processes, self._invite, self._deadline = other_processes, invite, deadline
 
     def _stage(self, stage: int, compute: Block, count: int) -> Blocks:
-        done: dict[int, FloatArray] = {}
+        done: dict[int, Array] = {}
         started, may_share = time.monotonic(), self._deadline == float("inf")
-
-        def shared(each: float) -> Blocks:
-            nonlocal may_share
-            with contextlib.suppress(redis.RedisError):
-                if may_share and self._other_processes() > 0:
-                    may_share = False
-                    for taken, block in self._share(stage, compute, count, done, each):
-                        done[taken] = block
-                        yield taken, block
-
-        if self._at_once and count > 1:
-            yield from shared(_TURN_SECONDS)
         for index in range(count):
             if index in done:
                 continue
@@ -172,29 +197,35 @@ class Lead(_Stages):
             remaining = each * (count - len(done))
             if remaining and time.monotonic() + remaining > self._deadline:
                 raise TooLong
-            light = done[index].nbytes < _MOST_BYTES_A_SECOND * each
-            if light and remaining > _WORTH_SHARING_SECONDS:
-                yield from shared(each)
+            long = self._side_by_side or remaining > _WORTH_SHARING_SECONDS
+            worth_it = may_share and long and _is_light(done[index], each, count)
+            with contextlib.suppress(redis.RedisError):
+                if worth_it and self._other_processes() > 0:
+                    may_share = False
+                    for taken, block in self._share(stage, compute, count, done, each):
+                        done[taken] = block
+                        yield taken, block
 
     def _share(
-        self, stage: int, compute: Block, count: int, done: dict[int, FloatArray], each: float
+        self, stage: int, compute: Block, count: int, done: dict[int, Array], each: float
     ) -> Blocks:
-        shared, invited = self._shared, -_INVITE_SECONDS
-        shared.open(stage, len(done), count)
-        made, longest = dict(done), max(each, _TURN_SECONDS)
-        while (turn := shared.exchange(stage, made, each, count)) and turn[0] not in done:
-            if time.monotonic() - invited > _INVITE_SECONDS and not shared.invitations_waiting():
+        shared, invited = self._shared, time.monotonic()
+        if not self._side_by_side:
+            shared.open(stage, len(done), count)
+            invited -= _INVITE_SECONDS
+        made, longest, left = dict(done), max(each, _TURN_SECONDS), count - len(done)
+        while (turn := shared.exchange(stage, made, _turn_length(each, left), count)) and (
+            turn[0] not in done
+        ):
+            left = count - turn.stop
+            if time.monotonic() - invited >= _INVITE_SECONDS and not shared.invitations_waiting():
                 invited = time.monotonic()
-                for _ in range(min(self._other_processes(), count - turn.stop)):
-                    self._invite(stage)
+                for _ in range(min(self._other_processes(), left)):
+                    self._invite(FROM_THE_START if self._side_by_side else stage)
             started, made = time.monotonic(), {}
             for index in turn:
                 made[index] = compute(index)
                 yield index, made[index]
             longest = max(longest, time.monotonic() - started)
             yield from shared.get(stage, [i for i in range(turn.start) if i not in done])
-        patience = time.monotonic() + 2 * longest
-        while len(done) < count and time.monotonic() < patience:
-            yield from shared.get(stage, [other for other in range(count) if other not in done])
-            self._look_up()
-            time.sleep(0.005)
+        yield from self._collect(stage, set(range(count)) - done.keys(), 2 * longest)

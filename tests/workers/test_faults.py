@@ -15,7 +15,7 @@ import pytest
 
 import estimation
 from bidlens import Client, ServiceError
-from estimation.simulation import first_price_auctions
+from estimation.simulation import common_shock_auctions, first_price_auctions
 from tests import chaos
 from tests.processes import Stack, alive, await_ready, eventually, redis_server
 from tests.receiver import Receiver
@@ -236,6 +236,16 @@ def test_two_workers_share_the_groups_of_one_job(stack):
     alone = estimation.estimate(estimation.read_dataset(bids), "independent_values", by="part")
     assert (chaos.numbers(result), result.warnings) == (chaos.numbers(alone), alone.warnings)
     assert "Groups" in result.report().title()
+
+
+def test_two_workers_run_the_models_of_a_study_and_give_the_numbers_of_one(stack):
+    await_two_workers(stack)
+    bids = common_shock_auctions(300, [2, 4], rng=0)
+    result = stack.client.wait(stack.client.submit(stack.client.upload(bids)["id"], "study")["id"])
+    eventually(lambda: helped(stack, result.job_id))
+    alone = estimation.estimate(estimation.read_dataset(bids), "study")
+    assert (chaos.numbers(result), result.summary) == (chaos.numbers(alone), alone.summary)
+    eventually(lambda: not stack.redis.client.keys(f"bidlens:shared:{result.job_id}:*"))
 
 
 @pytest.mark.slow

@@ -22,6 +22,7 @@ _MISCOUNTED = ("n_bidders_understated", "opening_price_screens")
 
 
 def review_ascending(inquiry: Inquiry) -> Review:
+    inquiry.run_ahead(("english_bounds", {}), ("correlated_bounds", {}), ("entry_test", {}))
     entry = inquiry.run("entry_test", 0.0, 0.25)
     prices = Run(
         "", reading=Reading(independent_reading(inquiry).environment, Rules(inquiry.outside_value))

@@ -37,6 +37,8 @@ from .unlike import check_types, review_types, unlike_scenarios
 
 Models = Mapping[str, Method[Any]]
 
+_MOST_MODELS_AT_ONCE = 6  # four for bidders who know their rivals, and two for those who do not
+
 
 def select(models: Models, sample: Sample, options: StudyOptions) -> Sample:
     """The bids that the least demanding model of this kind of auction can use."""
@@ -146,6 +148,7 @@ def study_of(models: Models) -> Method[StudyOptions]:
         select=partial(select, models),
         estimate=partial(estimate, models),
         handles=("binding_reserve", "dependent_bids"),
+        parts=_MOST_MODELS_AT_ONCE,
         example_options={
             "covariates": ["log(appraisal)", "log(volume)"],
             "seller_value": 2_000_000,

@@ -1,6 +1,7 @@
 """The recommended reserve, what it brings and risks, and what it depends on."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,8 @@ def recommend(scenarios: Sequence[Scenario], inquiry: Inquiry) -> Findings:
     reserve, regret = least_regret([scenario.prospect for scenario in hedged])
     ascending = inquiry.ascending
     baseline = inquiry.outside_value if ascending else -np.inf
-    gains, risks = zip(*(s.outcome(reserve, baseline, confidence) for s in scenarios), strict=True)
+    tasks = [partial(scenario.outcome, reserve, baseline, confidence) for scenario in scenarios]
+    gains, risks = zip(*inquiry.each(tasks, "weighing the scenarios"), strict=True)
     gains = _with_held_error(gains, scenarios, inquiry)
     fixed = envelope(
         [g for g, s in zip(gains, scenarios, strict=True) if s.kind in ("main", "averse")]

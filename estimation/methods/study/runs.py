@@ -1,23 +1,29 @@
 """Running other methods on the study's sample, so that one's failure does not sink the rest."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
+from estimation.archive import Archive
 from estimation.data.homogenise import Homogenised
 from estimation.data.sample import Sample
 from estimation.errors import InputError
 from estimation.method import Method
 from estimation.model.environment import Environment, Rules
 from estimation.model.fit import Fit
+from estimation.model.storage import _PARTS
+from estimation.numerics.drawn import Drawn
 from estimation.policy.readings import Reading
+from estimation.policy.regret import Prospect
 from estimation.progress import Progress
-from estimation.result import Estimate, Findings
+from estimation.result import Estimate, Findings, Plot, Series
 
 from .options import StudyOptions
+
+T = TypeVar("T")
 
 # Scenarios are priced on a quarter of the draws. Their intervals are normal ones, and a standard
 # error from this many draws costs a 95% interval about half a point of coverage.
@@ -48,6 +54,9 @@ class Run:
         return self.reading.misfit_cost() if self.reading else 0.0
 
 
+_ARCHIVE = Archive((*_PARTS, Drawn, Plot, Series, Run, Reading, Rules, Prospect))
+
+
 @dataclass(frozen=True)
 class Inquiry:
     """The sample and options that every method of one study shares."""
@@ -57,6 +66,7 @@ class Inquiry:
     options: StudyOptions
     outside_value: float
     progress: Progress
+    _ahead: dict[str, Run] = field(default_factory=dict)
 
     @property
     def sample(self) -> Sample:
@@ -71,8 +81,21 @@ class Inquiry:
         replications = self.options.replications
         return min(max(replications // 4, _FEWEST_DRAWS), replications)
 
+    def each(self, tasks: Sequence[Callable[[], T]], stage: str, end: float = 1) -> list[T]:
+        """Side by side, if other workers are idle. The longest should come first."""
+        return self.progress.within(0 if end < 1 else 1, end).each(tasks, stage, _ARCHIVE)
+
+    def run_ahead(self, *plans: tuple[str, dict[str, Any]]) -> None:
+        """Have idle workers run these methods, with these options, in case `run` asks for them."""
+        if self.progress.side_by_side:
+            tasks = [partial(self.run, name, 0, 0, **own) for name, own in plans]
+            runs = self.each(tasks, "running the models", 0.6)
+            self._ahead.update(zip(map(repr, plans), runs, strict=True))
+
     def run(self, name: str, start: float, end: float, **own: Any) -> Run:
         """`start` and `end` are the method's share of the study's progress."""
+        if (known := self._ahead.get(repr((name, own)))) is not None:
+            return known
         method, step = self.models[name], self.progress.within(start, end)
         run = Run(name, knows_rivals=own.get("knows_rivals", True))
         if not method.accepts(self.sample.description):
@@ -84,7 +107,9 @@ class Inquiry:
             found = method.estimate(sample, options, _labelled(step, name))
             if not isinstance(found, Fit):
                 return replace(run, findings=found, bids=len(sample))
-            reading = self._reading(found.environment, sample) if found.environment else None
+            environment = found.environment and found.environment.with_draws(self.pricing_draws)
+            found = replace(found, environment=environment)
+            reading = self._reading(environment, sample) if environment else None
             return replace(
                 run, findings=found.findings, bids=len(sample), fit=found, reading=reading
             )
@@ -103,7 +128,7 @@ class Inquiry:
         if used.n_bidders.min() > 1 and not np.isnan(reserves).all():
             share = np.count_nonzero(~np.isnan(reserves)) / self.sample.auctions
             environment = environment.with_lone_bidders(share, float(np.nanmedian(reserves)))
-        return Reading(environment.with_draws(self.pricing_draws), Rules(self.outside_value))
+        return Reading(environment, Rules(self.outside_value))
 
 
 def options_for(method: Method[Any], options: StudyOptions, **own: Any) -> Any:

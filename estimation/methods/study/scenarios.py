@@ -1,7 +1,8 @@
 """Every reading of the bids that the data and the options leave open."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
 from estimation.policy.readings import Reading
 from estimation.policy.regret import Prospect
-from estimation.policy.reserve import search_reserve
+from estimation.policy.reserve import Search, search_reserve
 from estimation.policy.unlike_reading import UnlikeReading
 from estimation.result import Estimate
 
@@ -30,6 +31,8 @@ IN_WORDS = {
     "online_values": "independent values with uncounted bidders",
     "asymmetric_values": "unlike bidders",
 }
+Kind = Literal["main", "averse", "responsive", "common_values"]
+
 _FEWEST_RESERVES = 3
 # Under common values a bidder may expect no more than its bid, and then a reserve lifts no bid.
 # Risk aversion near 1 does the same.
@@ -48,7 +51,7 @@ class Scenario:
     prospect: Prospect
     reserve: Estimate
     reading: Reading | None = None
-    kind: Literal["main", "averse", "responsive", "common_values"] = "main"
+    kind: Kind = "main"
     risk_aversion: float | None = None
     hedged: bool = True
     unlike: UnlikeReading | None = None  # in place of `reading`
@@ -96,43 +99,91 @@ class Scenario:
         return bounds, Estimate(bound_low=low, bound_high=high)
 
 
+class _Draft(NamedTuple):
+    """A scenario that is yet to be priced."""
+
+    run: Run
+    reading: Reading
+    kind: Kind
+    risk_aversion: float | None = None
+
+    @property
+    def name(self) -> str:
+        if self.kind == "common_values":
+            return "common values, at worst"
+        sealed = self.reading.rules.format == "first_price"
+        words = [
+            IN_WORDS[self.run.method if sealed else "english_bounds"],
+            *(["rivals unknown"] * (not self.run.knows_rivals)),
+            *([] if self.risk_aversion is None else [f"risk aversion {self.risk_aversion:g}"]),
+            "responsive turnout" if self.reading.responsive else "fixed turnout",
+        ]
+        return ", ".join(words)
+
+    def priced(self, inquiry: Inquiry) -> tuple[Prospect, Estimate]:
+        reading = self.reading
+        search = search_reserve(reading.environment, reading.rules) if self.kind == "main" else None
+        return with_own_reserve(reading.prospect(self.name), search, inquiry)
+
+
+def with_own_reserve(
+    prospect: Prospect, search: Search | None, inquiry: Inquiry
+) -> tuple[Prospect, Estimate]:
+    """A `search` with draws gives the prospect its band, and the reserve its interval."""
+    sign, confidence = inquiry.lots.sign, inquiry.options.confidence
+    best = sign * max(prospect.span()[0], prospect.seller_value)
+    if search is None:
+        return prospect, Estimate(value=best)
+    band = np.array(search.outcomes.payoff.band(confidence))
+    return (
+        replace(prospect, band=interpolate(prospect.reserves, search.reserves, band)),
+        search.reserve(sign, confidence).model_copy(update={"value": best}),
+    )
+
+
 def scenarios_for(
     review: Review, inquiry: Inquiry, turnout_fell: bool, typed: list[Scenario]
 ) -> list[Scenario]:
     """`turnout_fell` says that it did so with stricter reserves, which rules out fixed turnout."""
-    options, found = inquiry.options, list(typed)
-    for verdict in review.verdicts:
-        found += _of_model(verdict, inquiry) if verdict.priced else []
-    if not found:
-        return []
-    first = found[0]
-    if first.reading is None and not typed:
-        found.append(
-            _scenario(first.run, independent_reading(inquiry), inquiry, "responsive", None)
-        )
-    elif first.reading and review.common_values != "no":
-        bound = replace(first.reading, environment=first.reading.environment.reread(_NO_MARGIN))
-        worst = _scenario(first.run, bound, inquiry, "common_values", None)
-        found.append(replace(worst, hedged=review.common_values == "hedge"))
+    options, priced = inquiry.options, [verdict for verdict in review.verdicts if verdict.priced]
+    found = typed + [scenario for verdict in priced for scenario in _bounded(verdict.run)]
+    drafts = [draft for verdict in priced for draft in _readings(verdict, inquiry)]
+    if found and not typed:
+        drafts.append(_Draft(found[0].run, independent_reading(inquiry), "responsive"))
+    elif drafts and not found and review.common_values != "no":
+        run, reading, *_ = drafts[0]
+        worst = replace(reading, environment=reading.environment.reread(_NO_MARGIN))
+        drafts.append(_Draft(run, worst, "common_values"))
+    tasks = [partial(draft.priced, inquiry) for draft in drafts]
+    found += [
+        Scenario(draft.run, *own, draft.reading, draft.kind, draft.risk_aversion)
+        for draft, own in zip(drafts, inquiry.each(tasks, "weighing the scenarios"), strict=True)
+    ]
     unwanted = {"fixed": ["responsive"], "responsive": ["main", "averse"]}.get(options.turnout, [])
-    doubted = ["main", "averse"] if turnout_fell and options.turnout == "unknown" else []
+    unhedged = ["main", "averse"] if turnout_fell and options.turnout == "unknown" else []
+    unhedged += ["common_values"] * (review.common_values != "hedge")
     return [
         replace(
             scenario,
             prospect=replace(scenario.prospect, increment=options.increment),
-            hedged=scenario.hedged and scenario.kind not in doubted,
+            hedged=scenario.kind not in unhedged,
         )
         for scenario in found
         if scenario.kind not in unwanted
     ]
 
 
-def _of_model(verdict: Verdict, inquiry: Inquiry) -> list[Scenario]:
+def _bounded(run: Run) -> list[Scenario]:
+    own = run.estimate("optimal_reserve")
+    if not (run.fit and run.fit.bounds and own != Estimate()):
+        return []
+    prospect = Prospect.bounded_by(f"{IN_WORDS[run.method]}, fixed turnout", run.fit.bounds)
+    return [Scenario(run, prospect, own)] * (len(prospect.reserves) >= _FEWEST_RESERVES)
+
+
+def _readings(verdict: Verdict, inquiry: Inquiry) -> list[_Draft]:
     """None for a model that trusts its own curve too little to give a reserve."""
-    run, options, own = verdict.run, inquiry.options, verdict.run.estimate("optimal_reserve")
-    if run.fit and run.fit.bounds and own != Estimate():
-        prospect = Prospect.bounded_by(f"{IN_WORDS[run.method]}, fixed turnout", run.fit.bounds)
-        return [Scenario(run, prospect, own)] * (len(prospect.reserves) >= _FEWEST_RESERVES)
+    run, options = verdict.run, inquiry.options
     if run.reading is None or not run.reading.search.trusted:
         return []
     # Estimated beliefs absorb risk aversion, since both only make bidding more aggressive.
@@ -141,43 +192,12 @@ def _of_model(verdict: Verdict, inquiry: Inquiry) -> list[Scenario]:
         if run.method == "biased_beliefs"
         else sorted(set(verdict.risk_range or options.risk_range))
     )
-    found: list[Scenario] = []
+    drafts: list[_Draft] = []
     for aversion in aversions:
-        environment = run.reading.environment
-        reading = replace(
-            run.reading,
-            environment=environment if aversion is None else environment.reread(aversion),
-        )
-        found.append(_scenario(run, reading, inquiry, "averse" if found else "main", aversion))
+        reading = run.reading
+        if aversion is not None and aversion != reading.environment.risk_aversion:
+            reading = replace(reading, environment=reading.environment.reread(aversion))
+        drafts.append(_Draft(run, reading, "averse" if drafts else "main", aversion))
         if options.turnout != "fixed":
-            found.append(
-                _scenario(run, replace(reading, responsive=True), inquiry, "responsive", aversion)
-            )
-    return found
-
-
-def _scenario(
-    run: Run,
-    reading: Reading,
-    inquiry: Inquiry,
-    kind: Literal["main", "averse", "responsive", "common_values"],
-    risk_aversion: float | None,
-) -> Scenario:
-    words = [
-        IN_WORDS[run.method]
-        if reading.rules.format == "first_price"
-        else IN_WORDS["english_bounds"],
-        *(["rivals unknown"] * (not run.knows_rivals)),
-        *([] if risk_aversion is None else [f"risk aversion {risk_aversion:g}"]),
-        "responsive turnout" if reading.responsive else "fixed turnout",
-    ]
-    name = "common values, at worst" if kind == "common_values" else ", ".join(words)
-    sign, confidence = inquiry.lots.sign, inquiry.options.confidence
-    prospect = reading.prospect(name)
-    reserve = Estimate(value=sign * max(prospect.span()[0], prospect.seller_value))
-    if kind == "main":
-        search = search_reserve(reading.environment, reading.rules)
-        band = np.array(search.outcomes.payoff.band(confidence))
-        prospect = replace(prospect, band=interpolate(prospect.reserves, search.reserves, band))
-        reserve = search.reserve(sign, confidence).model_copy(update={"value": reserve.value})
-    return Scenario(run, prospect, reserve, reading, kind, risk_aversion)
+            drafts.append(_Draft(run, replace(reading, responsive=True), "responsive", aversion))
+    return drafts

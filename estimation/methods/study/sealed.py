@@ -9,9 +9,11 @@ that pattern counts against every model that takes beliefs to be correct.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from estimation.data.screening import reserve_binds
 from estimation.diagnostics.rivals import unknown_rivals_test
 from estimation.findings.envelope import envelope
 from estimation.notices import Notice
@@ -39,10 +41,12 @@ def review_sealed(inquiry: Inquiry) -> Review:
     tested = Findings(tests={"unknown_rivals": rivals})
     if options.knows_rivals is False:
         return replace(_review_unsure(inquiry), findings=tested)
+    in_doubt = not options.knows_rivals and rivals.p_value is not None
+    unsure_fits = in_doubt and not is_significant(rivals.p_value, options)
+    _run_ahead(inquiry, unsure=unsure_fits)
     known, response = _review_known(inquiry)
-    if options.knows_rivals or rivals.p_value is None:
+    if not in_doubt:
         return replace(known, findings=known.findings + tested)
-    unsure_fits = not is_significant(rivals.p_value, options)
     # Bids that rise, but too little, come from bidders who know something of their rivals.
     partly = response.short_of(options.risk_range[1]) and not any(v.priced for v in known.verdicts)
     if not unsure_fits and not partly:
@@ -64,6 +68,20 @@ def review_sealed(inquiry: Inquiry) -> Review:
         [c for c in known.caveats if not (explained and c.code == "common_values_possible")],
         known.findings + tested,
         "bound" if explained and known.common_values != "no" else known.common_values,
+    )
+
+
+def _run_ahead(inquiry: Inquiry, *, unsure: bool) -> None:
+    """The models that the review is likely to ask for, from the slowest."""
+    readings = [{"knows_rivals": True}] + [{"knows_rivals": False}] * unsure
+    of_every_bid: list[tuple[str, dict[str, Any]]] = [
+        ("common_values_test", {}),
+        ("affiliated_values", {"replications": inquiry.pricing_draws}),
+    ]
+    inquiry.run_ahead(
+        *(("unobserved_heterogeneity", own) for own in readings),
+        *([] if reserve_binds(inquiry.sample) else of_every_bid),
+        *(("independent_values", own) for own in readings),
     )
 
 
@@ -159,6 +177,7 @@ def _review_unsure(inquiry: Inquiry) -> Review:
 def _review_prices(inquiry: Inquiry) -> Review:
     """With winning bids alone, little but their shape and their response to n can be checked."""
     options = inquiry.options
+    inquiry.run_ahead(("parametric_values", {}), ("independent_values", {}))
     independent = inquiry.run("independent_values", 0.0, 0.5)
     parametric = inquiry.run("parametric_values", 0.5, 1.0)
     monotone, same = (check(independent, t, options) for t in ("monotone_bids", "same_values"))

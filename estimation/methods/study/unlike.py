@@ -8,24 +8,21 @@ range has a fit of its own.
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from estimation.data.sample import Sample
 from estimation.diagnostics.unlike import telling_column
 from estimation.errors import InputError, quote
 from estimation.model.environment import Rules
 from estimation.model.unlike.schedule import Schedule
 from estimation.notices import Notice
-from estimation.numerics.interpolation import interpolate
 from estimation.policy.unlike import extra_bidder_gain, search_unlike
 from estimation.policy.unlike_reading import UnlikeReading
-from estimation.result import Estimate, Findings
+from estimation.result import Findings
 
 from .evidence import Check, Review, Verdict, is_significant, judge
 from .options import StudyOptions
 from .response import Response
 from .runs import Inquiry, Run
-from .scenarios import IN_WORDS, Scenario
+from .scenarios import IN_WORDS, Kind, Scenario, with_own_reserve
 
 _METHOD = "asymmetric_values"
 # As gaps between distribution functions. The first parts medians by a quarter of the spread of
@@ -57,6 +54,8 @@ def review_types(inquiry: Inquiry, as_alike: Callable[[Inquiry], Review]) -> Rev
         return _with_suggestion(as_alike(inquiry), inquiry.sample)
     run = Run(_METHOD, obstacle="It takes bidders to know who they face.")
     if options.knows_rivals is not False:
+        ends = sorted({min(end, _MOST_RISK_AVERSION) for end in options.risk_range})
+        inquiry.run_ahead(*((_METHOD, {"risk_aversion": end}) for end in ends))
         run = _fitted(inquiry, options.risk_range[0], 0.0)
     differ, fits = (_check(run, test, options) for test in _TOLERATED)
     response, (least, most) = Response.measured_by([run]), options.risk_range
@@ -141,22 +140,11 @@ def unlike_scenarios(verdicts: list[Verdict], inquiry: Inquiry) -> list[Scenario
         best, extra = search.reserve(sign, confidence), extra_bidder_gain(bidders, schedule.rules)
         own = {"optimal_reserve": best, "extra_bidder_gain": extra.summary(confidence)}
         run = replace(run, findings=run.findings + Findings(estimates=own))
-        for responsive in (False, True):
-            reading, aversion = UnlikeReading(schedule, responsive), bidders.risk_aversion
-            turnout = "responsive" if responsive else "fixed"
-            prospect = reading.prospect(
-                f"{IN_WORDS[_METHOD]}, risk aversion {aversion:g}, {turnout} turnout"
-            )
-            reserve = Estimate(value=sign * max(prospect.span()[0], prospect.seller_value))
-            scenario = Scenario(run, prospect, reserve, None, "averse", aversion, unlike=reading)
-            if responsive:
-                scenario = replace(scenario, kind="responsive")
-            elif not found:
-                band = np.array(search.outcomes.payoff.band(confidence))
-                banded = replace(
-                    prospect, band=interpolate(prospect.reserves, search.reserves, band)
-                )
-                reserve = best.model_copy(update={"value": reserve.value})
-                scenario = replace(scenario, kind="main", prospect=banded, reserve=reserve)
-            found.append(scenario)
+        aversion = bidders.risk_aversion
+        for turnout in ("fixed", "responsive"):
+            reading = UnlikeReading(schedule, turnout == "responsive")
+            name = f"{IN_WORDS[_METHOD]}, risk aversion {aversion:g}, {turnout} turnout"
+            kind: Kind = "responsive" if reading.responsive else "averse" if found else "main"
+            priced = with_own_reserve(reading.prospect(name), None if found else search, inquiry)
+            found.append(Scenario(run, *priced, None, kind, aversion, unlike=reading))
     return found

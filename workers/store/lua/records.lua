@@ -95,7 +95,7 @@ function commands.create_job(a)
 
   -- With a process free the job starts there. Otherwise it gets a short try in the express lane.
   local busy = waiting(MAIN) + waiting(EXPRESS) + redis.call('ZCARD', key('leases'))
-  local free = busy < capacity() and redis.call('EXISTS', key('helping')) == 0
+  local free = busy < capacity() and (busy == 0 or redis.call('EXISTS', key('helping')) == 0)
   redis.call('SADD', key('unfinished', a.owner), a.id)
   redis.call('SADD', key('needed_by', a.dataset_id), a.id)
   create(a, 'method', a.method, 'dataset_id', a.dataset_id, 'options', a.options,
