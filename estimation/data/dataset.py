@@ -78,7 +78,7 @@ def pack(dataset: Dataset) -> bytes:
 
 
 def unpack(parquet: bytes, facts: DatasetFacts) -> Dataset:
-    table = pl.read_parquet(io.BytesIO(parquet))
+    table = pl.read_parquet(parquet).rechunk()  # whole columns are arrays without a copy
     return unpack_part(table, table.columns, facts)
 
 

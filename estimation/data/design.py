@@ -150,9 +150,11 @@ class Design:
 
 def build_design(sample: Sample, covariates: Sequence[str]) -> Design:
     terms = _terms(sample, covariates)
-    blocks = [term.matrix() for term in terms] or [sparse.csr_array((len(sample), 0))]
-    matrix = sparse.hstack(blocks, format="csr")
-    each_auction_once = 1 / (sample.sizes[sample.auction] * sample.auctions)
+    if not terms:
+        matrix = sparse.csr_array((len(sample), 0))
+        return Design(terms, matrix, np.zeros(0), _pairs(terms, [], matrix))
+    matrix = sparse.hstack([term.matrix() for term in terms], format="csr")
+    each_auction_once = np.repeat(1 / (sample.sizes * sample.auctions), sample.sizes)
     pairs = _pairs(terms, _split(sample, covariates)[1], matrix)
     if len(pairs):
         products = matrix[:, pairs[:, 0]].multiply(matrix[:, pairs[:, 1]])

@@ -16,7 +16,7 @@ from scipy.special import chdtri
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.design import Design, build_design
-from estimation.data.sample import Sample
+from estimation.data.sample import Sample, read_only
 from estimation.data.scale import Scale
 from estimation.errors import listing
 from estimation.notices import Notice
@@ -89,13 +89,22 @@ class Homogenised:
 
     def index(self, weights: FloatArray | None = None) -> FloatArray:
         """For each bid, how far its lot lies above the reference: in logs if multiplicative."""
-        slopes = self.slopes(weights)
-        index: FloatArray = self.design.matrix @ slopes - self.reference @ slopes
-        return index
+        return self._index if weights is None else self._index_under(self.slopes(weights))
+
+    @cached_property
+    def _index(self) -> FloatArray:
+        return read_only(self._index_under(self.coefficients))
+
+    def _index_under(self, slopes: FloatArray) -> FloatArray:
+        return np.asarray(self.design.matrix @ slopes - self.reference @ slopes)
+
+    @cached_property
+    def _bids(self) -> FloatArray:
+        return read_only(self.to_reference(self.sample.bid))
 
     def bids(self, weights: FloatArray | None = None) -> FloatArray:
         """Bids for the reference lot, higher being better. Weights carry the regression's error."""
-        return self.to_reference(self.sample.bid, weights)
+        return self._bids if weights is None else self.to_reference(self.sample.bid, weights)
 
     def prices(self) -> FloatArray:
         """What each auction fetched, for the reference lot; NaN if nothing."""

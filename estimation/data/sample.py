@@ -21,6 +21,12 @@ _EXAMPLES = 5
 _ROLES = {"n_bidders": "n_bidders", "reserve": "reserve", "auction": "auction_id"}
 
 
+def read_only(array: FloatArray) -> FloatArray:
+    """For what is computed once and then shared, so that no user of it can spoil another's."""
+    array.flags.writeable = False
+    return array
+
+
 @dataclass(frozen=True)
 class Dropped:
     reason: str
@@ -69,17 +75,26 @@ class Sample:
     def auction(self) -> IntArray:
         """Each bid's auction, numbered 0, 1, ... without gaps."""
         codes = self.bids["auction"].to_numpy()
-        return np.cumsum(np.diff(codes, prepend=codes[:1]) != 0)
+        if len(codes) and (codes[0], codes[-1]) == (0, self.auctions - 1):
+            return codes.astype(np.intp, copy=False)
+        return np.repeat(np.arange(self.auctions), self.sizes)
 
     @cached_property
     def starts(self) -> IntArray:
         """The position of each auction's first bid: `array[starts]` has one entry per auction."""
-        return np.flatnonzero(np.diff(self.auction, prepend=-1))
+        codes = self.bids["auction"].to_numpy()
+        return np.flatnonzero(np.append(len(codes) > 0, codes[1:] != codes[:-1]))
 
     @cached_property
     def sizes(self) -> IntArray:
         """How many bids each auction has here."""
         return np.diff(self.starts, append=len(self))
+
+    @cached_property
+    def turnout(self) -> FloatArray:
+        """How many of each auction's bids are not missing."""
+        missing = np.bincount(self.auction[np.isnan(self.bid)], minlength=self.auctions)
+        return read_only((self.sizes - missing).astype(float))
 
     @cached_property
     def clusters(self) -> IntArray | None:
@@ -98,18 +113,25 @@ class Sample:
         return len(self.starts)
 
     @cached_property
-    def price(self) -> FloatArray:
-        """What each bid's auction fetched: the best bid, or in a second-price auction the next."""
+    def paid(self) -> FloatArray:
+        """What each auction fetched: the best bid, or in a second-price auction the next."""
         paid = self.bid[self.best]
         if self.description.mechanism == "second_price" and self.description.observed == "all_bids":
             sign = self.description.sign
             second = np.where(self.sizes > 1, sign * self.bid[self.best - 1], np.nan)
             paid = sign * np.minimum(np.fmax(second, sign * self.reserve[self.best]), sign * paid)
-        return paid[self.auction]
+        return read_only(paid)
+
+    @cached_property
+    def price(self) -> FloatArray:
+        """What each bid's auction fetched."""
+        return self.paid[self.auction]
 
     def anywhere_in_auction(self, flags: BoolArray) -> BoolArray:
         """Spread a flag on a bid to all the bids of its auction."""
-        return (np.bincount(self.auction, flags, self.auctions) > 0)[self.auction]
+        flagged = np.zeros(self.auctions, dtype=bool)
+        flagged[self.auction[flags]] = True
+        return flagged.take(self.auction)
 
     def column(self, name: str, *, option: str) -> pl.Series:
         """The file's column of this name, or else the role of this name."""
@@ -141,13 +163,15 @@ class Sample:
         """
         if not flags.any():
             return self
-        rows = self.bids["row"].filter(flags)
-        examples = tuple(rows.unique().bottom_k(_EXAMPLES).sort())
+        examples: tuple[int, ...] = ()
+        if why is not None:
+            examples = tuple(self.bids["row"].filter(flags).unique().bottom_k(_EXAMPLES).sort())
+        kept = pl.Series(~flags)
         return replace(
             self,
-            bids=self.bids.filter(~flags),
-            columns=self.columns.filter(~flags) if self.columns.width else self.columns,
-            dropped=(*self.dropped, Dropped(reason, why, len(rows), examples)),
+            bids=self.bids.filter(kept),
+            columns=self.columns.filter(kept) if self.columns.width else self.columns,
+            dropped=(*self.dropped, Dropped(reason, why, int(flags.sum()), examples)),
         )
 
     def require_auctions(self, fewest: int, purpose: str) -> None:
@@ -164,6 +188,18 @@ class Sample:
     def identify(self) -> pl.DataFrame:
         """The columns that begin a table with one row per bid."""
         return self.bids.select("row", pl.col("auction_id").alias("auction"), "bid", "n_bidders")
+
+    def in_file_order(self, table: pl.DataFrame) -> pl.DataFrame:
+        """The rows of such a table that have a bid, sorted by `row`."""
+        table = table.drop_nulls("bid") if table["bid"].has_nulls() else table
+        rows = table["row"].to_numpy()
+        places = np.full(rows.max(initial=0) + 1, -1, dtype=np.int32)
+        places[rows] = np.arange(len(rows), dtype=np.int32)
+        order = places[places >= 0]
+        # Only a wide file has several bids in a row, and needs a real sort.
+        if len(order) < len(rows):
+            return table.sort("row", maintain_order=True)
+        return table.rechunk()[order]
 
     def count(self) -> SampleCount:
         dropped: dict[str, int] = {}

@@ -87,20 +87,22 @@ class Exclusion:
 
 
 def turnout(sample: Sample) -> FloatArray:
-    return np.bincount(sample.auction, ~np.isnan(sample.bid), sample.auctions).astype(float)
+    return sample.turnout
 
 
 def reserve_binds(sample: Sample) -> bool:
     """Whether some bidder stayed out of an auction with a reserve."""
+    if not sample.bids["reserve"].count():
+        return False
     full = 1 if sample.description.observed == "winning_bid" else sample.n_bidders[sample.starts]
     return bool(np.any((turnout(sample) < full) & ~np.isnan(sample.reserve[sample.starts])))
 
 
 def reserves_vary(lots: Homogenised) -> bool:
     """Whether the reserves for the reference lot differ by over a tenth of the bids' spread."""
-    reserves, bids = lots.to_reference(lots.sample.reserve), lots.bids()
-    if np.isnan(reserves).all():
+    if np.isnan(lots.sample.reserve).all():
         return False
+    reserves, bids = lots.to_reference(lots.sample.reserve), lots.bids()
     spread = np.ptp(np.nanquantile(bids, [0.1, 0.9]))
     filled = np.where(np.isnan(reserves), np.nanmin(bids) - spread, reserves)
     return bool(np.ptp(np.quantile(filled, [0.1, 0.9])) > spread / 10)
@@ -111,6 +113,8 @@ def crowds_reserve(lots: Homogenised) -> bool:
 
     A bidder who is alone may bid the reserve whatever its value, and is not counted.
     """
+    if np.isnan(lots.sample.reserve).all():
+        return False
     room = lots.bids() - lots.to_reference(lots.sample.reserve)
     room = room[~np.isnan(room) & (lots.sample.n_bidders != 1)]
     if len(room) < _FEWEST_TO_JUDGE:

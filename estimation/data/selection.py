@@ -51,6 +51,8 @@ def with_bids(sample: Sample) -> Sample:
 
 
 def within_reserve(sample: Sample) -> Sample:
+    if not sample.bids["reserve"].count():
+        return sample
     return sample.drop(
         sample.description.sign * (sample.bid - sample.reserve) < 0,
         "beyond_reserve",
@@ -70,7 +72,7 @@ def with_rivals(sample: Sample, *, known: bool = True) -> Sample:
         sample.n_bidders == 0, "unknown_n_bidders", "the number of bidders is missing or zero"
     )
     sample = sample.drop(
-        sample.sizes[sample.auction] > sample.n_bidders,
+        np.repeat(sample.sizes > sample.n_bidders[sample.starts], sample.sizes),
         "more_bids_than_bidders",
         "the auction has more bids than its stated number of bidders",
     )
@@ -84,11 +86,11 @@ def with_rivals(sample: Sample, *, known: bool = True) -> Sample:
 def with_competing_bids(sample: Sample, options: Options, *, known: bool) -> Sample:
     """Bids with known competition. Lots that a reserve left unsold stay: they show its bite."""
     sample = within_reserve(sample)
-    silent = np.isnan(sample.bid)
-    unsold = ~sample.anywhere_in_auction(~silent) & ~np.isnan(sample.reserve)
-    sample = sample.drop(
-        silent & ~unsold, "missing_bid", "the bid is missing, though its bidder still counts"
-    )
+    if (silent := np.isnan(sample.bid)).any():
+        unsold = ~sample.anywhere_in_auction(~silent) & ~np.isnan(sample.reserve)
+        sample = sample.drop(
+            silent & ~unsold, "missing_bid", "the bid is missing, though its bidder still counts"
+        )
     return with_covariates(with_rivals(sample, known=known), options)
 
 

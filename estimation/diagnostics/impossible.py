@@ -25,7 +25,7 @@ def without_impossible(findings: Findings, sample: Sample, options: Options) -> 
     low, high = _payable(sample, options)
     for name, table in findings.tables.items():
         wrong = _impossible_rows(table, sample.description.sign, low, high)
-        if table.select(wrong.any()).item():
+        if wrong is not None and table.select(wrong.any()).item():
             keys = {"bid", "reserve", "u", "mean_bidders"}
             figures = [c for c, kind in table.schema.items() if kind.is_float() and c not in keys]
             tables[name] = table.with_columns(pl.when(~wrong).then(pl.col(figures)))
@@ -71,19 +71,24 @@ def _payable(sample: Sample, options: Options) -> tuple[float, float]:
     return min(ends), max(ends)
 
 
-def _impossible_rows(table: pl.DataFrame, sign: int, low: float, high: float) -> pl.Expr:
-    """Of bounds, the inner end must be payable. A reserve can itself be the price."""
+def _impossible_rows(table: pl.DataFrame, sign: int, low: float, high: float) -> pl.Expr | None:
+    """Of bounds, the inner end must be payable. A reserve can itself be the price.
+
+    None if the table has no figure that could be judged.
+    """
 
     def column(*names: str) -> pl.Expr:
         present = [pl.col(name).cast(pl.Float64) for name in names if name in table.columns]
-        return pl.coalesce(*present, pl.lit(None, pl.Float64)).fill_nan(None)
+        return (pl.coalesce(present) if present else pl.lit(None, pl.Float64)).fill_nan(None)
 
     bid, reserve, room = column("bid"), column("reserve"), _ROUNDING * (high - low)
-    return pl.any_horizontal(
-        sign * (bid - column("value")) > _ROUNDING * bid.abs(),
-        column("revenue", "revenue_low") > pl.max_horizontal(high, reserve) + room,
-        column("revenue", "revenue_high") < pl.min_horizontal(low, reserve) - room,
-    ).fill_null(False)
+    faults = []
+    if {"bid", "value"} <= set(table.columns):
+        faults.append(sign * (bid - column("value")) > _ROUNDING * bid.abs())
+    if {"revenue", "revenue_low", "revenue_high"} & set(table.columns):
+        faults.append(column("revenue", "revenue_low") > pl.max_horizontal(high, reserve) + room)
+        faults.append(column("revenue", "revenue_high") < pl.min_horizontal(low, reserve) - room)
+    return pl.any_horizontal(faults).fill_null(False) if faults else None
 
 
 def _without_empty_intervals(findings: Findings) -> Findings:

@@ -5,12 +5,15 @@ statistic sums the products of scores over pairs of rivals. Fitting covariates a
 little out of that sum, which is put back.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
 from estimation.notices import Notice
+from estimation.numerics.lookup import read_off
 from estimation.result import Estimate, Findings, HypothesisTest
 
 _FEWEST_AUCTIONS = 10
@@ -19,36 +22,40 @@ _NULL = "Bids in one auction are independent, given the covariates."
 
 
 def independence_findings(
-    lots: Homogenised, confidence: float, *, warn: bool = False, groups: IntArray | None = None
+    lots: Homogenised,
+    confidence: float,
+    *,
+    warn: bool = False,
+    groups: IntArray | None = None,
+    ranked: Sequence[tuple[IntArray, FloatArray]] = (),
 ) -> Findings:
     """The test `independence` and the estimate `bid_correlation`, that of two rivals' scores.
 
     With `warn`, a rejection is also the warning `dependent_bids`. Bids are ranked within
-    `groups`, which has an entry per bid and is by default the number of bidders.
+    `groups`, which has an entry per bid and is by default the number of bidders. A caller that has
+    sorted them already gives each group's rows and sorted bids in `ranked` instead.
     """
-    sample, seen = lots.sample, ~np.isnan(lots.sample.bid)
-    bids = lots.bids()[seen]
-    auction, group = sample.auction[seen], (sample.n_bidders if groups is None else groups)[seen]
-    sizes = np.bincount(auction)
+    sample, bids = lots.sample, lots.bids()
+    auction, sizes = sample.auction, sample.turnout
     pairs = sizes * (sizes - 1.0)
     if np.count_nonzero(pairs) < _FEWEST_AUCTIONS:
         return Findings(tests={"independence": HypothesisTest(null=_NULL)})
 
     scores, lost = np.zeros(len(auction)), 0.0
-    for label in np.flatnonzero(np.bincount(group)):
-        rows = np.flatnonzero(group == label)
-        scores[rows] = _normal_scores(bids[rows])
-        lost += np.mean(sizes[auction[rows]] - 1)
+    for rows, ordered in ranked or _ranked(bids, sample.n_bidders if groups is None else groups):
+        scores[rows] = _normal_scores(bids[rows], ordered)
+        lost += np.mean(sizes[auction[rows]]) - 1
     slopes = np.count_nonzero(lots.coefficients)
     lost += slopes * pairs.sum() / sizes.sum()
-    products = np.bincount(auction, scores) ** 2 - np.bincount(auction, scores**2)
+    own_squares = np.bincount(auction, scores**2)
+    products = np.bincount(auction, scores) ** 2 - own_squares
     free = max(1 - lost / pairs.sum() * sizes.sum() / np.count_nonzero(sizes), 0.25)
     rescaled = 1 / (1 - slopes / sizes.sum())
     excess = products.sum() + lost * rescaled
     statistic = float(excess / np.sqrt(2 * pairs.sum() * free * rescaled**3))
     p_value = float(2 * ndtr(-abs(statistic)))
 
-    squares = np.bincount(auction, scores**2) * (sizes - 1)
+    squares = own_squares * (sizes - 1)
     total = max(squares.sum() * free, 1.0)
     correlation = float(np.clip(excess / total, -1, 1))
     influence = products - products.sum() / max(squares.sum(), 1.0) * squares
@@ -72,10 +79,17 @@ def independence_findings(
     )
 
 
-def _normal_scores(bids: FloatArray) -> FloatArray:
+def _ranked(bids: FloatArray, groups: IntArray) -> list[tuple[IntArray, FloatArray]]:
+    seen = ~np.isnan(bids)
+    labels = np.flatnonzero(np.bincount(groups[seen]))
+    members = (np.flatnonzero(seen & (groups == label)) for label in labels)
+    return [(rows, np.sort(bids[rows])) for rows in members]
+
+
+def _normal_scores(bids: FloatArray, ordered: FloatArray) -> FloatArray:
     """With mean 0 and variance 1, interpolated between quantiles. Equal bids share a score."""
-    ordered = np.sort(bids)
     knots = np.unique(ordered[(_KNOT_RANKS * len(bids)).astype(int)])
     places = np.searchsorted(ordered, knots) + np.searchsorted(ordered, knots, side="right")
-    scores = np.interp(bids, knots, ndtri(places / (2 * len(bids))))
-    return np.asarray((scores - scores.mean()) / scores.std() if len(knots) > 1 else 0 * scores)
+    scores = read_off(bids, knots, ndtri(places / (2 * len(bids))))
+    scores -= scores.mean()
+    return np.asarray(scores / np.sqrt(np.mean(scores**2)) if len(knots) > 1 else 0 * scores)

@@ -11,7 +11,6 @@ from estimation.data.automatic.leaks import Leaks
 from estimation.data.homogenise import Homogenised
 from estimation.data.regression_error import group_means
 from estimation.data.sample import Sample
-from estimation.data.screening import turnout
 from estimation.errors import quote
 from estimation.notices import Notice
 from estimation.prose import percent
@@ -32,15 +31,15 @@ def omitted_covariates(lots: Homogenised) -> list[Notice]:
     best = best[:: -(-len(best) // _MOST_AUCTIONS) or 1]
     if len(best) < _FEWEST_AUCTIONS:
         return []
-    bids, count = lots.bids(), np.unique(sample.n_bidders[best], return_inverse=True)[1]
+    bids, count = lots.bids()[best], np.unique(sample.n_bidders[best], return_inverse=True)[1]
     if sample.description.mechanism == "first_price":  # every bid says as much about the lot
-        means = np.bincount(sample.auction, np.nan_to_num(bids)) / np.maximum(turnout(sample), 1)
-        bids = means[sample.auction]
+        totals = np.bincount(sample.auction, np.where(np.isnan(sample.bid), 0, lots.bids()))
+        bids = totals[sample.auction[best]] / sample.turnout[sample.auction[best]]
 
     def within(numbers: FloatArray) -> FloatArray:
         return np.asarray(numbers - (group_means(count) @ numbers)[count])
 
-    outcome, found = within(scipy.stats.rankdata(bids[best])), []
+    outcome, found = within(scipy.stats.rankdata(bids)), []
     candidates = list(_candidates(lots, best))
     for name, column, columns in candidates:
         columns = within(columns)

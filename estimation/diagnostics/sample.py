@@ -14,7 +14,7 @@ from estimation.diagnostics.independence import independence_findings
 from estimation.diagnostics.omitted import omitted_covariates
 from estimation.errors import InputError
 from estimation.notices import Notice
-from estimation.numerics.outliers import fences
+from estimation.numerics.outliers import pooled_fences
 from estimation.options import Options
 from estimation.prose import amount, percent
 from estimation.result import Findings
@@ -110,7 +110,7 @@ def _hidden_by_reserve(lots: Homogenised) -> list[Notice]:
 
 def _outliers(lots: Homogenised) -> list[Notice]:
     bids = lots.bids()
-    low, high = fences(np.sort(bids[~np.isnan(bids)]), gulfs=False)
+    low, high = pooled_fences(bids[~np.isnan(bids)])
     return flagged(
         lots.sample.bids["row"].filter((bids < low) | (bids > high)),
         "outlying_bids",

@@ -19,6 +19,7 @@ from estimation.data.design import Design, build_design, unusable_covariates
 from estimation.data.sample import Sample
 from estimation.data.scale import Scale
 from estimation.data.selection import winning_bids_only
+from estimation.numerics.gram import gram
 from estimation.options import Options
 
 CHANCES: FloatArray = np.arange(1, 400) / 400
@@ -125,8 +126,9 @@ def sold_lots(sample: Sample, options: Options) -> Sample:
         valid &= ~sample.anywhere_in_auction(unusable_covariates(sample, options.covariates))
         valid &= (sample.bid > 0) | (options.heterogeneity == "additive")
     sample = sample.drop(~valid, "unusable", None)
-    priced = replace(sample, bids=sample.bids.with_columns(bid=sample.price))
-    return winning_bids_only(priced.drop(np.isnan(sample.price), "unpriced", None))
+    winners = winning_bids_only(sample)
+    priced = replace(winners, bids=winners.bids.with_columns(bid=sample.paid))
+    return priced.drop(np.isnan(sample.paid), "unpriced", None)
 
 
 def _competition(counts: FloatArray) -> FloatArray:
@@ -147,13 +149,16 @@ def _regress(
 ) -> FloatArray:
     """Weighted least squares. Each dummy is drawn to zero as if by `prior` more auctions."""
     weights = weights / weights.mean()
-    mean, means = np.average(outcome, weights=weights), weights @ rows / len(outcome)
-    raw = (rows.T @ rows.multiply(weights[:, None])).toarray()
+    mean = weights @ outcome / len(outcome)
+    if not rows.shape[1]:
+        return np.array([mean])
+    means = weights @ rows / len(outcome)
+    raw = gram(rows, weights)
     dummy = np.isclose(np.diag(raw), means * len(outcome))
     # A trace of ridge settles columns that the others explain.
     ridge = np.diag(1e-12 * np.diag(raw) + prior * dummy + 1e-300)
-    gram = raw - len(outcome) * np.outer(means, means) + ridge
-    units = np.sqrt(np.diag(gram))
+    centred = raw - len(outcome) * np.outer(means, means) + ridge
+    units = np.sqrt(np.diag(centred))
     moments = (weights * (outcome - mean)) @ rows
-    slopes = np.linalg.solve(gram / np.outer(units, units), moments / units) / units
+    slopes = np.linalg.solve(centred / np.outer(units, units), moments / units) / units
     return np.append(mean - means @ slopes, slopes)

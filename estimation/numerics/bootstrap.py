@@ -14,6 +14,7 @@ from scipy import sparse
 from estimation.arrays import FloatArray, IntArray
 from estimation.errors import InputError
 from estimation.notices import Notice
+from estimation.numerics.gram import gram
 from estimation.options import Options
 from estimation.progress import Progress
 
@@ -55,6 +56,7 @@ class Resampler:
     def __init__(self, strata: IntArray, clusters: IntArray | None = None) -> None:
         self._order = np.argsort(strata, kind="stable")
         self._sizes = np.unique(strata, return_counts=True)[1]
+        self._in_order = bool((np.diff(strata) >= 0).all())
         self._clusters = clusters
         if clusters is not None:
             require_clusters(int(clusters.max()) + 1)
@@ -68,6 +70,8 @@ class Resampler:
             times = np.bincount(rng.integers(count, size=count - _SPARED), minlength=count)
             parts = np.split(times[self._clusters[self._order]], np.cumsum(self._sizes)[:-1])
             drawn = [_whole(part if part.any() else part + 1, rng) for part in parts]
+        if self._in_order:
+            return np.concatenate(drawn, dtype=float)
         weights = np.empty(len(self._order))
         weights[self._order] = np.concatenate(drawn)
         return weights
@@ -89,7 +93,7 @@ def sum_of_squares(scores: sparse.csr_array, clusters: IntArray | None) -> Float
         require_clusters(count)
         weights = np.full(len(clusters), np.sqrt(count / (count - _SPARED)))
         scores = sparse.csr_array((weights, (clusters, np.arange(len(clusters))))) @ scores
-    return np.asarray((scores.T @ scores).toarray())
+    return gram(scores)
 
 
 def _whole(times: IntArray, rng: np.random.Generator) -> IntArray:

@@ -12,6 +12,7 @@ from scipy.special import logit
 from estimation.arrays import FloatArray
 from estimation.notices import Notice
 from estimation.numerics.interpolation import interpolator
+from estimation.numerics.lookup import read_off
 from estimation.numerics.ranks import MIDDLE_RANKS, RANKS
 from estimation.progress import Progress
 
@@ -63,7 +64,7 @@ def _curves(group: Group, errors: Errors, steepness: FloatArray, moved: FloatArr
     from_screening = errors.drift * rising - np.outer(errors.screened, _lift(group, steepness[0]))
     return Curves(
         values=values,
-        shading=np.interp(group.bids, fitted, np.maximum(at_levels - fitted, 0)),
+        shading=read_off(group.bids, fitted, np.maximum(at_levels - fitted, 0)),
         slopes=slopes,
         level_errors=moved,
         shading_errors=shading[1:] - shading[0] + from_screening,

@@ -19,7 +19,7 @@ from estimation.data.homogenise import Homogenised
 from estimation.data.screening import Screening
 from estimation.errors import InputError
 from estimation.model.turnout import Turnout
-from estimation.numerics.outliers import fences
+from estimation.numerics.outliers import fences, pooled_fences
 from estimation.numerics.ranks import RANKS
 
 _TAIL_SHARES = 1e-5 * 2.0 ** np.arange(7)
@@ -37,9 +37,10 @@ _LARGE_FIELD = 12
 class Group:
     """`rows` are positions in the sample, and `bids` their bids for the reference lot.
 
-    `levels` are chosen order statistics of the `ordinary` bids, and `places` their positions from
-    1, tied bids taking the middle one. `reserve` is minus infinity unless it screens bidders.
-    `held` is the number of `auctions` plus the unsold lots that the data are estimated to omit.
+    `ordered` has those bids sorted. `levels` are chosen order statistics of the `ordinary` bids,
+    and `places` their positions from 1, tied bids taking the middle one. `reserve` is minus
+    infinity unless it screens bidders. `held` is the number of `auctions` plus the unsold lots
+    that the data are estimated to omit.
     """
 
     turnout: Turnout
@@ -49,6 +50,7 @@ class Group:
     held: float
     rows: IntArray
     bids: FloatArray
+    ordered: FloatArray
     ordinary: BoolArray
     levels: FloatArray
     places: FloatArray
@@ -80,7 +82,7 @@ class Group:
 
     @cached_property
     def size(self) -> int:
-        return int(self.ordinary.sum())
+        return int(np.count_nonzero(self.ordinary))
 
     @property
     def shares(self) -> FloatArray:
@@ -156,15 +158,17 @@ def group_bids(lots: Homogenised, screening: Screening, risk_aversion: float) ->
     sample, bids = lots.sample, lots.bids()
     labels = screening.labels
     of_bid = np.where(np.isnan(bids), -1, labels[sample.auction])
-    present = np.flatnonzero(np.bincount(of_bid + 1)[1:])
+    present = np.flatnonzero(np.bincount(labels, sample.turnout))
     overall = -np.inf, np.inf
     if len(present) > 1:
-        overall = fences(np.sort(bids[of_bid >= 0]), gulfs=False)
+        overall = pooled_fences(bids[of_bid >= 0])
     groups = []
     for label in present:
         rows, auctions = np.flatnonzero(of_bid == label), labels == label
-        ordinary, ordered = _ordinary(bids[rows], overall)
-        levels, places = _order_statistics(ordered)
+        own = bids[rows]
+        ordered = np.sort(own)
+        ordinary, kept = _ordinary(own, ordered, overall)
+        levels, places = _order_statistics(kept)
         turnout, count = Turnout.seen_in(screening.n_bidders[auctions]), int(auctions.sum())
         if turnout.mean == 1:
             raise InputError(
@@ -183,7 +187,8 @@ def group_bids(lots: Homogenised, screening: Screening, risk_aversion: float) ->
             if screening.truncated
             else count,
             rows=rows,
-            bids=bids[rows],
+            bids=own,
+            ordered=ordered,
             ordinary=ordinary,
             levels=levels,
             places=places,
@@ -201,20 +206,21 @@ def group_bids(lots: Homogenised, screening: Screening, risk_aversion: float) ->
     return groups
 
 
-def _ordinary(bids: FloatArray, overall: tuple[float, float]) -> tuple[BoolArray, FloatArray]:
+def _ordinary(
+    bids: FloatArray, ordered: FloatArray, overall: tuple[float, float]
+) -> tuple[BoolArray, FloatArray]:
     """Flags on the bids that are no outliers, and those bids sorted.
 
     A small group is also held to the `overall` fences. If it has only outliers, one stands in at
     the fence.
     """
-    ordered = np.sort(bids)
     low, high = fences(ordered)
     if len(bids) < _FEWEST_FOR_OWN_FENCES:
         low, high = max(low, overall[0]), min(high, overall[1])
     flags = (bids >= low) & (bids <= high)
     if not flags.any():
         return np.arange(len(bids)) == 0, np.clip(bids[:1], *overall)
-    return flags, ordered[(ordered >= low) & (ordered <= high)]
+    return flags, ordered[np.searchsorted(ordered, low) : np.searchsorted(ordered, high, "right")]
 
 
 def _order_statistics(ordered: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -73,14 +73,14 @@ def estimate(sample: Sample, options: IndependentValuesOptions, progress: Progre
     checks = (
         suitability_findings(inversion, confidence)
         + independence_findings(
-            lots, confidence, warn=True, groups=inversion.screening.labels[sample.auction]
+            lots, confidence, warn=True, ranked=[(g.rows, g.ordered) for g in inversion.groups]
         )
         + monotonicity_findings(inversion, confidence)
         + agreement_findings(inversion, confidence)
-        + knowledge_findings(
-            lots, response(inversion, confidence), options.knows_rivals, confidence
-        )
     )
+    if np.ptp(inversion.screening.n_bidders):
+        responses = response(inversion, confidence)
+        checks += knowledge_findings(lots, responses, options.knows_rivals, confidence)
     findings = (
         value_findings(inversion, options)
         + curve_findings(inversion, options, Rules(outside_value(options, model)[0]))
@@ -111,7 +111,8 @@ def _check_fit(sample: Sample, options: IndependentValuesOptions) -> None:
             "The reserve keeps bidders out, which makes the density of bids infinite there and "
             "defeats a kernel. Use the auto estimator.",
         )
-    groups = np.count_nonzero(np.bincount(sample.n_bidders)) * (MOST_CLASSES if binds else 1)
+    counts = np.count_nonzero(np.bincount(sample.n_bidders[sample.starts]))
+    groups = counts * (MOST_CLASSES if binds else 1)
     if groups * options.replications > _MOST_CURVES:
         raise LimitError(
             f"These auctions fall into as many as {groups:,} groups by number of bidders and "

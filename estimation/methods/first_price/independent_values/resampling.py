@@ -2,7 +2,8 @@
 
 Everything estimated depends on the data through the ranks of a few fixed bid levels, the share
 screened and the regression on covariates. To first order all three are linear in the auctions'
-weights, so a batch of draws is one sparse product, and no draw sorts or fits anything.
+weights, so a batch of draws is one sparse product, and no draw sorts or fits anything. Where
+auctions are many, they are drawn in random bundles.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,9 @@ from scipy import sparse
 
 from estimation.arrays import FloatArray
 from estimation.data.homogenise import Homogenised
+from estimation.methods.first_price.shock.auctions import bundle_auctions
 from estimation.numerics.bootstrap import bootstrap_batches, generator
+from estimation.numerics.lookup import locate
 from estimation.options import Options
 from estimation.progress import Progress
 
@@ -44,13 +47,17 @@ def resample(
     if options.replications:
         index = lots.index()
         influence = sparse.vstack([_influence(lots, g, index) for g in groups], format="csr")
+        sample, bundles = lots.sample, bundle_auctions(lots.sample)
+        strata, clusters = sample.n_bidders[sample.starts], sample.clusters
+        if len(bundles.strata) < sample.auctions:
+            influence = bundles.totals(sparse.csr_array(influence.T)).T
+            strata, clusters = bundles.strata, bundles.clusters
 
         def changes(weights: FloatArray) -> FloatArray:
             return np.asarray(influence @ np.subtract(weights.T, 1, order="C")).T
 
-        strata = lots.sample.n_bidders[lots.sample.starts]
         draws = bootstrap_batches(
-            changes, sum(widths), strata, options, progress, clusters=lots.sample.clusters
+            changes, sum(widths), strata, options, progress, clusters=clusters
         ).values
     parts = np.split(draws, np.cumsum(widths)[:-1], axis=1)
     rng = generator(options, 1)
@@ -61,7 +68,7 @@ def _influence(lots: Homogenised, group: Group, index: FloatArray) -> sparse.csr
     """A column for each auction: its bids between levels, then `screened`, `index` and `mix`."""
     sample, rows = lots.sample, group.rows[group.ordinary]
     bids, auction = group.bids[group.ordinary], sample.auction[rows]
-    bins = np.concatenate([np.searchsorted(group.levels, bids, side) for side in ("left", "right")])
+    bins = np.concatenate([locate(group.levels, bids, "left"), locate(group.levels, bids, "right")])
     halves = (np.full(len(bins), 0.5), (bins, np.tile(auction, 2)))
     counts = sparse.csr_array(halves, shape=(len(group.levels) + 1, sample.auctions))
     others = np.zeros((3, sample.auctions))

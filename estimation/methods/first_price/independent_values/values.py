@@ -1,7 +1,6 @@
 """A value for every bid, and the median markup."""
 
 import numpy as np
-import polars as pl
 
 from estimation.arrays import BoolArray, FloatArray
 from estimation.data.checks import flagged
@@ -33,7 +32,8 @@ def value_findings(inversion: Inversion, options: IndependentValuesOptions) -> F
         draws = _median_draws(inversion, shading, markups)
         median = interval_estimate(median.value, draws[np.isfinite(draws)], confidence)
 
-    outliers = inversion.for_each_bid([1.0 * ~group.ordinary for group in groups]) == 1
+    outliers = np.zeros(len(sample), dtype=bool)
+    outliers[np.concatenate([group.rows[~group.ordinary] for group in groups])] = True
     table = sample.identify().with_columns(value=values, markup=markups, outlier=outliers)
     warnings = _value_notices(inversion, values, markups, outliers)
     if options.estimator == "kernel":
@@ -45,7 +45,7 @@ def value_findings(inversion: Inversion, options: IndependentValuesOptions) -> F
             "{} bids lie so near an end of the range that the kernel overstates their markups. "
             "They are flagged as `trimmed`; the auto estimator values every bid.",
         )
-    table = table.filter(pl.col("bid").is_not_null()).sort("row")
+    table = sample.in_file_order(table)
     noun = "winning bids" if inversion.screening.winners_only else "bids"
     summary = (
         f"In {sample.auctions:,} auctions with {table.height:,} {noun}, the median markup is "

@@ -1,6 +1,7 @@
 """One record for each auction: its price, reserve, number of bidders and covariates."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -43,6 +44,17 @@ class Auctions:
 
     def __len__(self) -> int:
         return len(self.price)
+
+    @cached_property
+    def by_parameter(self) -> tuple[sparse.csr_array, IntArray]:
+        """`design` with a column of ones for sigma, and each entry's place in two stacked rows.
+
+        The first row is for what varies with the location, and the second with sigma.
+        """
+        ones = sparse.csr_array(np.ones((len(self), 1)))
+        both = sparse.hstack([self.design, ones], format="csr")
+        auction = np.repeat(np.arange(len(self)), np.diff(both.indptr))
+        return both, auction + len(self) * (both.indices == self.design.shape[1])
 
 
 def winning_bids(sample: Sample, options: ParametricValuesOptions) -> Sample:

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from estimation.arrays import FloatArray
 from estimation.numerics.bootstrap import sum_of_squares
+from estimation.numerics.gram import gram
 from estimation.progress import Progress
 
 from .objective import Objective, derivatives
@@ -94,9 +95,9 @@ class Solution:
 
     def chain(self, slopes: FloatArray) -> sparse.csr_array:
         """From each auction's derivatives in location and log sigma to those in the parameters."""
-        by_sigma = sparse.csr_array(slopes[1, :, None] * (not self.sigma_fixed))
-        by_location = self.objective.auctions.design.multiply(slopes[0, :, None])
-        return sparse.hstack([by_location, by_sigma], format="csr")
+        design, places = self.objective.auctions.by_parameter
+        entries = design.data * (slopes * [[1], [not self.sigma_fixed]]).take(places)
+        return sparse.csr_array((entries, design.indices, design.indptr), shape=design.shape)
 
     @cached_property
     def _slopes(self) -> FloatArray:
@@ -105,8 +106,7 @@ class Solution:
     @cached_property
     def _inversion(self) -> tuple[FloatArray, bool]:
         """The Gauss-Newton curvature is the exact one's, which a simulated one has on average."""
-        jacobians = [self.chain(moment) for moment in self._slopes.swapaxes(0, 1)]
-        curvature = 2 * sum((jacobian.T @ jacobian).toarray() for jacobian in jacobians)
+        curvature = 2 * np.sum([gram(self.chain(each)) for each in self._slopes.swapaxes(0, 1)], 0)
         scale = np.sqrt(np.maximum(np.diag(curvature), 1e-200))
         sizes, axes = np.linalg.eigh(curvature / scale / scale[:, None])
         kept = sizes > _SINGULAR

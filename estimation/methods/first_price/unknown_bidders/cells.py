@@ -12,6 +12,7 @@ import numpy as np
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.sample import Sample
 from estimation.errors import InputError
+from estimation.numerics.lookup import locate
 
 from .measures import Measures
 
@@ -43,7 +44,7 @@ class Cells:
 
     def locate(self, bids: FloatArray) -> IntArray:
         """Each bid's place in the flattened table."""
-        return self.of_bid * (len(self.edges) - 1) + np.searchsorted(self.edges[1:-1], bids)
+        return self.of_bid * (len(self.edges) - 1) + locate(self.edges[1:-1], bids)
 
     def tabulate(self, places: IntArray, weights: FloatArray) -> FloatArray:
         """The table of cells by fine bins, for a weight on each auction."""
