@@ -74,16 +74,27 @@ def price_quantiles(
     markets: list[Bidding], form: AuctionFormat, chances: FloatArray
 ) -> tuple[float, FloatArray]:
     """The chance of a sale, and quantiles of the price given one."""
-    every = np.concatenate([each.bids[:, ::8].ravel() for each in markets])
-    prices = np.unique(np.quantile(every, np.linspace(0, 1, _PRICES)))
-    below = np.zeros(len(prices))
+    sold = []
     for each in markets:
         market, ranks = each.market, each.market.ranks.estimate
         law = winner = market.turnout.winner(ranks)
         if form == "second_price":
             law = market.runner_up.estimate if market.runner_up else market.turnout.runner_up(ranks)
-        sold = each.along(law) - each.along(winner)[:, :1]
-        below += each.masses @ (interpolate(prices, each.bids, sold) * (prices >= each.bids[:, :1]))
+        sold.append(each.along(law) - each.along(winner)[:, :1])
+    masses = np.concatenate([each.masses for each in markets])
+    bids = np.concatenate([each.bids for each in markets])
+    return mixed_quantiles(masses, bids, np.concatenate(sold), chances, bids[:, ::8])
+
+
+def mixed_quantiles(
+    masses: FloatArray, bids: FloatArray, sold: FloatArray, chances: FloatArray, grid: FloatArray
+) -> tuple[float, FloatArray]:
+    """The same, given for each state of the world its mass, and the chance of a sale up to `bids`.
+
+    The prices at which states are mixed are spread as those in `grid` are.
+    """
+    prices = np.unique(np.quantile(grid, np.linspace(0, 1, _PRICES)))
+    below = masses @ (interpolate(prices, bids, sold) * (prices >= bids[:, :1]))
     return float(below[-1]), np.interp(chances * below[-1], below, prices)
 
 

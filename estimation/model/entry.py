@@ -53,7 +53,11 @@ class Turnouts:
 
 
 def by_turnout(environment: Environment, reserves: FloatArray, rules: Rules) -> Turnouts:
-    return Turnouts(*_thinned_outcomes(environment.with_draws(0), SHARES, reserves, rules))
+    estimated = environment.with_draws(0)
+    if "thinned" not in estimated.variants:
+        estimated.variants["thinned"] = thinned(estimated, SHARES)
+    fewer = estimated.variants["thinned"]
+    return Turnouts(*_changes(estimated, fewer, SHARES, reserves, rules))
 
 
 def responsive_outcomes(
@@ -64,7 +68,9 @@ def responsive_outcomes(
     share, gain, sold = table.in_equilibrium()
     *drawn, excess = (
         rows[:, 0] - rows[0, 0]
-        for rows in _thinned_outcomes(environment, share, np.array([reserve]), rules)
+        for rows in _changes(
+            environment, thinned(environment, share), share, np.array([reserve]), rules
+        )
     )
     slopes = [
         np.interp(-share, -midpoints(SHARES), np.diff(curve[:, 0]) / np.diff(SHARES))
@@ -74,10 +80,10 @@ def responsive_outcomes(
     return Drawn(gain + drawn[0] + slopes[0] * moves), Drawn(sold + drawn[1] + slopes[1] * moves)
 
 
-def _thinned_outcomes(
-    environment: Environment, shares: FloatArray, reserves: FloatArray, rules: Rules
+def _changes(
+    before: Environment, after: Environment, shares: FloatArray, reserves: FloatArray, rules: Rules
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    held = with_held(thinned(environment, np.ones(1)), np.zeros(0), rules)[0]
-    found = outcomes(thinned(environment, shares), reserves, rules)
+    """The parts of `Turnouts`, where `after` is `before` thinned to `shares`."""
+    held, found = with_held(before.solved, np.zeros(0), rules)[0], outcomes(after, reserves, rules)
     excess = found.bidder_surplus.rows / shares[:, None] - held.bidder_surplus.rows
     return found.payoff.rows - held.payoff.rows, found.sale_probability.rows, excess

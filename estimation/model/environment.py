@@ -60,18 +60,23 @@ class Environment:
         others = (replace(market, share=market.share * (1 - share)) for market in self.markets)
         return replace(self, markets=(*others, lone))
 
+    @cached_property
+    def solved(self) -> "Environment":
+        """With the equilibrium's bids, against which a change of competition is measured."""
+        return replace(self, markets=tuple(market.among(market.turnout) for market in self.markets))
+
     def with_draws(self, count: int) -> "Environment":
         """At most so many of them."""
-        if count not in self._with_draws:
+        if count not in self.variants:
             markets = tuple(market.with_draws(count) for market in self.markets)
             if all(map(is_, markets, self.markets)):
                 return self
-            self._with_draws[count] = replace(self, markets=markets)
-        return self._with_draws[count]
+            self.variants[count] = replace(self, markets=markets)
+        return self.variants[count]
 
     @cached_property
-    def _with_draws(self) -> dict[int, "Environment"]:
-        """Kept, so that what has been worked out for them is too."""
+    def variants(self) -> dict[object, "Environment"]:
+        """Those derived from this one, kept so that what has been worked out for them is too."""
         return {}
 
     @cached_property

@@ -29,6 +29,21 @@ def averse(risk_aversion: float) -> Drawn:
     return Drawn(np.full((1, 1), 1 / (1 - risk_aversion)))
 
 
+def equilibrium_bids(
+    values: FloatArray, hazard: FloatArray, least_margin: FloatArray
+) -> FloatArray:
+    """Equation 1 solved upwards from the lowest bid. `hazard` is h's integral between ranks.
+
+    With H the integral of h, the margin m = v - Q obeys dm = dv - m dH. Each step is exact if v is
+    linear in H across it.
+    """
+    margins = discounted_sums(np.diff(values) * exprel(-hazard), np.exp(-hazard))
+    if least_margin.any():
+        fading = np.exp(-np.cumsum(np.insert(hazard, 0, 0, axis=1), axis=1))
+        margins = margins + least_margin * fading
+    return values - margins
+
+
 _ALL_RANKS, _NEUTRAL = Drawn(RANKS[None]), averse(0)
 
 
@@ -97,19 +112,10 @@ class Market:
 
     @cached_property
     def bids(self) -> Drawn:
-        """Equation 1 solved upwards from the lowest bid, unless bids were observed.
-
-        With H the integral of h, the margin m = v - Q obeys dm = dv - m dH. Each step is exact
-        if v is linear in H across it.
-        """
-        if self.observed_bids:
-            return self.observed_bids
-        values, hazard = self.values.rows, self.hazard
-        margins = discounted_sums(np.diff(values) * exprel(-hazard), np.exp(-hazard))
-        if self.least_margin.any():
-            fading = np.exp(-np.cumsum(np.insert(hazard, 0, 0, axis=1), axis=1))
-            margins = margins + self.least_margin * fading
-        return Drawn(values - margins)
+        """The equilibrium's, unless they were observed."""
+        return self.observed_bids or Drawn(
+            equilibrium_bids(self.values.rows, self.hazard, self.least_margin)
+        )
 
     @property
     def least_margin(self) -> FloatArray:

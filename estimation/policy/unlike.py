@@ -11,7 +11,7 @@ import scipy
 
 from estimation.arrays import FloatArray
 from estimation.model.environment import Environment, Rules
-from estimation.model.market import Market
+from estimation.model.market import Market, averse
 from estimation.model.turnout import Turnout
 from estimation.model.unlike.bidders import UnlikeBidders
 from estimation.model.unlike.schedule import NO_RESERVE, Schedule
@@ -75,6 +75,23 @@ def extra_bidder_gain(bidders: UnlikeBidders, rules: Rules) -> Drawn:
     """Of one more bidder, who is of each type as often as the present ones are."""
     more = bidders.joined_by(bidders.turnout / bidders.turnout.sum())
     return bidders.drawn(Award.of(more, rules).payoff - Award.of(bidders, rules).payoff)
+
+
+def as_alike(bidders: UnlikeBidders) -> Environment:
+    """As many bidders, all of the average type: enough to judge how much a reserve matters."""
+    values = np.average(bidders.quantiles(RANKS.clip(1e-6))[0], axis=0, weights=bidders.turnout)
+    sizes, shocks = bidders.mixes.sum(axis=1), bidders.shocks
+    markets = (
+        Market(
+            Turnout.of(int(size)),
+            float(bidders.shares[sizes == size].sum() / bidders.shares[sizes > 1].sum()),
+            Drawn(values[None]),
+            aggression=averse(bidders.risk_aversion),
+            shocks=None if shocks is None else Drawn(shocks[:1]),
+        )
+        for size in np.unique(sizes[sizes > 1])
+    )
+    return Environment(tuple(markets), bidders.scale, bidders.risk_aversion)
 
 
 def search_unlike(schedule: Schedule, *, draws: bool = True) -> Search:

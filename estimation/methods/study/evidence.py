@@ -21,9 +21,8 @@ from .runs import Run
 Ruling = Literal["supported", "rejected", "untestable", "not_applicable"]
 
 _CHECKS_FOR_A_MODEL = 4  # which share the level
-_TOLERATED_COST = (
-    0.005  # of the best profit: less than sampling error costs in a few hundred auctions
-)
+# Of the best profit: less than sampling error costs in a few hundred auctions.
+_TOLERATED_COST = 0.005
 _MOST_MARGIN_ERROR = 0.15  # even where a reserve hardly matters, since markups are reported too
 # A change of scale by a share e moves a normal distribution function by at most e / 4.
 _PER_CDF_GAP = 4.0

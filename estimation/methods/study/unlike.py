@@ -14,21 +14,19 @@ from estimation.errors import InputError, quote
 from estimation.model.environment import Rules
 from estimation.model.unlike.schedule import Schedule
 from estimation.notices import Notice
-from estimation.policy.unlike import extra_bidder_gain, search_unlike
+from estimation.policy.readings import Reading
+from estimation.policy.unlike import as_alike, extra_bidder_gain, search_unlike
 from estimation.policy.unlike_reading import UnlikeReading
 from estimation.result import Findings
 
-from .evidence import Check, Review, Verdict, is_significant, judge
+from .evidence import Check, Review, Verdict, check, judge
 from .options import StudyOptions
 from .response import Response
 from .runs import Inquiry, Run
 from .scenarios import IN_WORDS, Kind, Scenario, with_own_reserve
 
 _METHOD = "asymmetric_values"
-# As gaps between distribution functions. The first parts medians by a quarter of the spread of
-# values. The second is twice the misfit that the method warns of, since no other model is left.
-_TOLERATED = {"symmetry": 0.1, "equilibrium_bids": 0.1}
-_SIZES = {"symmetry": "largest_type_gap", "equilibrium_bids": "largest_cdf_gap"}
+_MOST_MISFIT = 0.1  # between distribution functions: twice what the method warns of
 _MOST_RISK_AVERSION = 0.9  # the method's limit
 _COMMON = Notice(
     code="common_values_possible",
@@ -47,23 +45,23 @@ def check_types(sample: Sample, options: StudyOptions) -> None:
     sample.column(options.bidder_type, option="bidder_type")
 
 
-def review_types(inquiry: Inquiry, as_alike: Callable[[Inquiry], Review]) -> Review:
-    """`as_alike` reviews the other models, which it is spared if types differ."""
+def review_types(inquiry: Inquiry, of_the_rest: Callable[[Inquiry], Review]) -> Review:
+    """`of_the_rest` reviews the other models, which it is spared if types differ."""
     options = inquiry.options
     if options.bidder_type is None:
-        return _with_suggestion(as_alike(inquiry), inquiry.sample)
+        return _with_suggestion(of_the_rest(inquiry), inquiry.sample)
     run = Run(_METHOD, obstacle="It takes bidders to know who they face.")
     if options.knows_rivals is not False:
         ends = sorted({min(end, _MOST_RISK_AVERSION) for end in options.risk_range})
         inquiry.run_ahead(*((_METHOD, {"risk_aversion": end}) for end in ends))
         run = _fitted(inquiry, options.risk_range[0], 0.0)
-    differ, fits = (_check(run, test, options) for test in _TOLERATED)
+    differ, fits = _checks(run, inquiry)
     response, (least, most) = Response.measured_by([run]), options.risk_range
     if differ.failed and not response.short_of(most):
         ends = sorted(set(response.risk_range(options)))
         runs = [run if end == least else _fitted(inquiry, end, 0.5) for end in ends]
         runs = runs if response.beyond(least) else [_without_drift_warning(each) for each in runs]
-        fits = _check(runs[0], "equilibrium_bids", options)
+        fits = _checks(runs[0], inquiry)[1]
         reason = "The types of bidder differ, and their bids fit equilibrium."
         verdicts = [judge(each, [fits], reason) for each in runs]
         if all(verdict.priced for verdict in verdicts):
@@ -71,7 +69,7 @@ def review_types(inquiry: Inquiry, as_alike: Callable[[Inquiry], Review]) -> Rev
             verdicts.append(judge(alike, [differ], ""))
             found = Findings(estimates={"response_to_rivals": run.estimate("response_to_rivals")})
             return Review(verdicts, [differ, fits], [_COMMON] * response.short_of(least), found)
-    verdict, review = _unpriced(run, differ, fits), as_alike(inquiry)
+    verdict, review = _unpriced(run, differ, fits), of_the_rest(inquiry)
     message = f"Bidders are priced as if they were alike. As to their types: {verdict.reason}"
     ignored = [Notice(code="bidder_types_ignored", message=message)]
     return replace(
@@ -93,10 +91,20 @@ def _without_drift_warning(run: Run) -> Run:
     return replace(run, findings=replace(run.findings, warnings=kept))
 
 
-def _check(run: Run, test: str, options: StudyOptions) -> Check:
-    chance = run.findings.tests[test].p_value if test in run.findings.tests else None
-    size = run.estimate(_SIZES[test]).value
-    return Check(test, chance, size, is_significant(chance, options), _TOLERATED[test])
+def _checks(run: Run, inquiry: Inquiry) -> tuple[Check, Check]:
+    """Whether the types differ, and whether their equilibrium fits.
+
+    The alternative to a model of types that misfits is to ignore them, so a misfit is also
+    tolerated while it is smaller than their difference.
+    """
+    bidders, rules = run.fit.unlike if run.fit else None, Rules(inquiry.outside_value)
+    stand_in = Run("", reading=Reading(as_alike(bidders), rules) if bidders else None)
+    differ, fits = (
+        check(run, test, inquiry.options, priced_by=stand_in)
+        for test in ("symmetry", "equilibrium_bids")
+    )
+    lesser_evil = min(differ.size or 0, _MOST_MISFIT)
+    return differ, replace(fits, tolerance=max(fits.tolerance, lesser_evil))
 
 
 def _unpriced(run: Run, differ: Check, fits: Check) -> Verdict:

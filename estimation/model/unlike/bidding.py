@@ -10,14 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from estimation.arrays import FloatArray
-from estimation.model.bidding import reply_to
+from estimation.model.bidding import mixed_quantiles, reply_to
 from estimation.model.unlike.equilibrium import node_ranks, solve, truthful
 from estimation.model.unlike.schedule import NO_RESERVE, Schedule, shock_nodes, spline
 from estimation.model.unlike.totals import NEVER_SOLD
-from estimation.numerics.interpolation import interpolate
 
 _STEPS = 96  # bids are then within about 0.1% of the equilibrium's
-_PRICES = 400
 _NUDGE = 0.02  # of the typical spread of values: the width over which a density is measured
 
 
@@ -52,10 +50,7 @@ class UnlikeBidding:
             wins += paths.counts[..., None] * (1 - paths.ranks) * paths.winning()
         row, kind = np.nonzero(paths.counts)
         bids = paths.bids[row] / self.schedule.bidders.factors[kind, None]
-        prices = np.unique(np.quantile(bids[:, 1:], np.linspace(0, 1, _PRICES)))
-        each = interpolate(prices, bids, wins[row, kind]) * (prices >= bids[:, :1])
-        below = paths.masses[row] @ each
-        return float(below[-1]), np.interp(chances * below[-1], below, prices)
+        return mixed_quantiles(paths.masses[row], bids, wins[row, kind], chances, bids[:, 1:])
 
     def best_reply(self, reserve: float, value: float, kind: int | None) -> tuple[float, float]:
         """As `model.bidding.best_reply`, for one of the bidders: of this type, or of any."""

@@ -19,11 +19,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.special import exprel
 
 from estimation.arrays import BoolArray, FloatArray, IntArray
+from estimation.model.market import equilibrium_bids
 from estimation.model.unlike.contests import Contests
-from estimation.numerics.interpolation import discounted_sums, interpolate, midpoints
+from estimation.numerics.interpolation import interpolate, midpoints
 
 _MOST_STEPS = 60
 _HALVINGS = 4  # then the step is taken anyway, which gets a stalled search moving again
@@ -159,9 +159,7 @@ def _first_guess(contests: Contests, steps: int) -> Equilibrium:
     shares = np.diff(log_ranks) / np.diff(clock)[:, None]
     hazard = contests.aggression * np.maximum(1 - contests.total(shares**2), 0) * np.diff(clock)
     lowest = _lowest_bid(contests, values[:, :1], log_ranks[..., 0], honest.bids[:, :1])
-    margins = discounted_sums(np.diff(values) * exprel(-hazard), np.exp(-hazard))
-    fading = np.exp(-np.cumsum(np.pad(hazard, ((0, 0), (1, 0))), axis=1))
-    bids = values - margins - (values[:, :1] - lowest) * fading
+    bids = equilibrium_bids(values, hazard, values[:, :1] - lowest)
     return Equilibrium(contests, clock, bids, log_ranks, np.zeros(len(contests), dtype=bool))
 
 

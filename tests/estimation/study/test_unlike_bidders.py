@@ -45,6 +45,7 @@ def test_unlike_bidders_are_priced_under_every_reading():
     scenarios, reserve = result.tables["scenarios"], result.estimates["recommended_reserve"].value
     assert set(scenarios["method"]) == {"asymmetric_values"}
     assert scenarios.select("risk_aversion", "turnout").n_unique() == 4
+    assert result.tables["checks"].filter(test="equilibrium_bids")["cost"].item() < 0.005
     gain = result.estimates["revenue_gain"]
     games = truth().games(truth().mixes, reserve=reserve)
     payoff = np.mean([g.payment() + 0.7 * (1 - sum(g.win_chances().values())) for g in games])
