@@ -4,14 +4,15 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
-import httpx
 import redis
 
 from bidlens.embedded import embedded_store
-from service.access import check_exposure, free_port
+from service.listening import check_exposure, free_port
 from workers.folders import restore_folder
 from workers.settings import Settings
 from workers.store.connection import Connection
@@ -52,8 +53,7 @@ def serve(
         ]
         stack.callback(_stop, parts, settings.shutdown_seconds + 5)
         reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-        address = f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}"
-        threading.Thread(target=_announce, args=(address, when_ready), daemon=True).start()
+        threading.Thread(target=_announce, args=(reachable, port, when_ready), daemon=True).start()
         while not stop.is_set():
             restore_folder(scratch)
             if store:
@@ -76,15 +76,18 @@ def _await_redis(settings: Settings, stop: threading.Event) -> None:
                 ) from None
 
 
-def _announce(address: str, when_ready: Callable[[str], None]) -> None:
-    with httpx.Client(trust_env=False) as client:
-        while True:
-            try:
-                if client.get(f"{address}/readyz").is_success:
-                    return when_ready(address)
-            except httpx.TransportError:
-                pass
-            time.sleep(_TICK_SECONDS)
+def _announce(host: str, port: int, when_ready: Callable[[str], None]) -> None:
+    while not _is_ready(host, port):
+        time.sleep(_TICK_SECONDS)
+    when_ready(f"http://{f'[{host}]' if ':' in host else host}:{port}")
+
+
+def _is_ready(host: str, port: int) -> bool:
+    connection = HTTPConnection(host, port, timeout=_CONNECT_SECONDS)
+    with suppress(OSError, HTTPException), closing(connection):
+        connection.request("GET", "/readyz")
+        return connection.getresponse().status == HTTPStatus.OK
+    return False
 
 
 def _stop(parts: list[Part], patience: float) -> None:

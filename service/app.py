@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import cache, partial
 from types import FrameType
 
 import uvicorn
@@ -11,9 +12,9 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
 from estimation.method import VERSION
-from service.access import check_exposure, free_port
 from service.context import Parts
 from service.gate import Gate
+from service.listening import check_exposure, free_port
 from service.openapi import document
 from service.problems import handle_errors
 from service.routes import account, datasets, jobs, previews, quotes, results, status, web
@@ -48,8 +49,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.mount("/static", StaticFiles(directory=web.FOLDER / "static"))
     handle_errors(app)
     app.add_middleware(Gate, settings=settings, metrics=parts.metrics)
-    spec = document(app)
-    app.openapi = lambda: spec  # type: ignore[method-assign]
+    app.openapi = cache(partial(document, app))  # type: ignore[method-assign]
     return app
 
 

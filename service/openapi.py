@@ -11,8 +11,8 @@ from estimation.catalog import METHODS
 from estimation.data.description import JSON_FIELDS, Description
 from estimation.quotes.request import QuoteRequest
 from service.access import GUARDED
+from service.job_request import JobExtras
 from service.problems import Problem, documented
-from service.schemas import JobExtras
 
 _REFERENCE = "#/components/schemas/{model}"
 _FILE = {"type": "string", "format": "binary"}

@@ -19,7 +19,7 @@ from estimation.data.files.json_tables import parse_json
 from estimation.data.preview import preview
 from estimation.data.reader import Files, read_dataset, read_sources
 from estimation.errors import InputError, explain
-from service.schemas import JobRequest
+from service.job_request import JobRequest
 from workers.logs import configure_logs, log
 
 

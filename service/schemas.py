@@ -1,9 +1,9 @@
-"""The bodies of requests and replies."""
+"""The bodies of replies."""
 
 from datetime import datetime
-from typing import Annotated, Any, Self
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, Field
 
 from estimation.capabilities import Capability
 from estimation.data.dataset import DatasetFacts
@@ -28,39 +28,6 @@ class DatasetPage(BaseModel):
 
     items: list[DatasetInfo]
     next_cursor: int | None = Field(description="Pass as `cursor` for more; null at the end.")
-
-
-class JobExtras(BaseModel):
-    """What a job of any method takes."""
-
-    labels: dict[
-        Annotated[str, Field(pattern="^[^:]+$", max_length=64)],
-        Annotated[str, Field(max_length=256)],
-    ] = Field(
-        default_factory=dict,
-        max_length=32,
-        description="Your own text, to find the job by. A key has no colon.",
-    )
-    webhook: str | None = Field(
-        default=None, max_length=2_000, description="A URL to call when the job ends."
-    )
-
-
-class JobRequest(JobExtras):
-    """A method to run on a stored dataset, or on one given inline."""
-
-    model_config = ConfigDict(extra="forbid")
-
-    method: str
-    dataset_id: str | None = Field(default=None, pattern=r"^[\w-]{1,64}$")
-    dataset: dict[str, Any] | None = None
-    options: dict[str, Any] = Field(default_factory=dict)
-
-    @model_validator(mode="after")
-    def _one_dataset(self) -> Self:
-        if (self.dataset is None) == (self.dataset_id is None):
-            raise ValueError("Give either `dataset_id` or `dataset`, and not both")
-        return self
 
 
 class JobError(BaseModel):

@@ -19,7 +19,6 @@ from workers.logs import log
 from workers.store.errors import StoreError
 from workers.store.records import DatasetRecord, Idempotency, JobRecord
 from workers.tables import StoredTable
-from workers.webhooks import allowed_url
 
 _SMALL_BYTES = 2**16
 
@@ -39,6 +38,8 @@ async def submit(
     method = find_method(fields["method"])
     options = method.parse(fields["options"])
     if fields["webhook"] is not None:
+        from workers.webhooks import allowed_url  # loads an HTTP client, which most never need
+
         allowed_url(fields["webhook"], parts.settings)
     stored = None
     if request.facts:

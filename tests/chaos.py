@@ -120,7 +120,7 @@ def run(stack, *, jobs, kills, key=None, patience=90):
 def _kill(stack, victim, rng):
     worker = stack.workers[rng.integers(len(stack.workers))]
     if victim == "pool process":
-        pool = eventually(lambda: worker.find("spawn_main"))
+        pool = eventually(lambda: worker.find("workers.node"))
         with contextlib.suppress(psutil.NoSuchProcess):
             max(pool, key=lambda process: process.status() == psutil.STATUS_RUNNING).kill()
         return

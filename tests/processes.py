@@ -159,7 +159,7 @@ class Stack:
         lines = (line for worker in self.workers for line in worker.log.read_text().splitlines())
         starts = [json.loads(line) for line in lines if "job_started" in line and job_id in line]
         pid = max(starts, key=lambda start: start["time"])["pid"] if starts else None
-        pool = (process for worker in self.workers for process in worker.find("spawn_main"))
+        pool = (process for worker in self.workers for process in worker.find("workers.node"))
         return next((process for process in pool if process.pid == pid), None)
 
     def __enter__(self):

@@ -1,4 +1,4 @@
-"""What each pool process is doing, in a file that its warden reads even while Redis is down."""
+"""What each process for jobs is doing, in a file that its warden reads while Redis is down too."""
 
 import itertools
 import logging

@@ -32,16 +32,9 @@ def create_celery(settings: Settings) -> Celery:
         task_acks_late=True,
         worker_prefetch_multiplier=1,
         worker_enable_prefetch_count_reduction=False,
-        # Celery would redeliver a job that kills its process for ever; the store counts instead.
-        task_reject_on_worker_lost=False,
-        worker_lost_wait=0.1,
         worker_cancel_long_running_tasks_on_connection_loss=False,
         # With remote control on, a restart of Redis under a running job crashes the worker.
         worker_enable_remote_control=False,
-        # polars hangs in the child of a fork.
-        worker_pool_start_method="spawn",
-        worker_proc_alive_timeout=120,
-        worker_max_memory_per_child=min(settings.job_memory_mb // 2, 1_024) * 1_024,
         worker_redirect_stdouts=False,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,

@@ -53,7 +53,8 @@ def resident_bytes(pid: int) -> int | None:
 class Part:
     """One supervised command, in a process group of its own. Use it from the main thread.
 
-    The output of a `relayed` part reaches the log only as far as it consists of log lines.
+    The output of a `relayed` part reaches the log only as far as it consists of log lines. One that
+    `retires` may exit with status 0 to be replaced, which is no fault.
     """
 
     name: str
@@ -61,6 +62,7 @@ class Part:
     env: Mapping[str, str] = field(default_factory=dict)
     keep_open: Sequence[int] = ()
     relayed: bool = False
+    retires: bool = False
     _process: subprocess.Popen[bytes] | None = None
     _started: float = 0.0
     _pause: float = 0.0
@@ -74,9 +76,12 @@ class Part:
         """Start the part if it is not running, pausing longer each time that it dies young."""
         now = time.monotonic()
         if self._process is not None and not self.running:
-            log("part_died", logging.WARNING, part=self.name, status=self._process.returncode)
+            status = self._process.returncode
+            retired = self.retires and status == 0
+            if not retired:
+                log("part_died", logging.WARNING, part=self.name, status=status)
             self.kill()
-            young = now - self._started < _STEADY_SECONDS
+            young = not retired and now - self._started < _STEADY_SECONDS
             self._not_before = now + self._pause * young
             self._pause = min(2 * self._pause + 0.1, _LONGEST_PAUSE) * young
         if self._process is None and now >= self._not_before:

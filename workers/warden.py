@@ -1,4 +1,4 @@
-"""Watching pool processes from outside, where no computation can hold up a lease or a limit."""
+"""Watching jobs from outside, where no computation can hold up a lease or a limit."""
 
 import contextlib
 import logging

@@ -2,28 +2,14 @@
 
 import asyncio
 import json
-import logging
-import random
-import threading
-from collections import Counter
 from datetime import UTC, datetime
 
 import httpx
-import redis
 from standardwebhooks.webhooks import Webhook
 
 from estimation.errors import InputError, quote
-from workers.logs import log
 from workers.settings import Settings
-from workers.store import Store
-from workers.store.errors import StoreError
 from workers.store.records import JobRecord
-
-# The specification's schedule of three days, with more tries in the first minutes.
-_PAUSES = (1, 5, 15, 60, 300, 1_800, 7_200, 18_000, 36_000, 50_400, 72_000, 86_400)
-_ANSWER_SECONDS = 15
-_AT_ONCE = 8  # for each owner, so that one's dead receiver holds up no other's
-_LOOK_SECONDS = 0.25
 
 
 def allowed_url(text: str, settings: Settings) -> httpx.URL:
@@ -59,61 +45,23 @@ def _port(url: httpx.URL) -> int:
     return {"http": 80, "https": 443}[url.scheme] if url.port is None else url.port
 
 
-class Courier(threading.Thread):
-    """Sends the webhooks that are due. If it dies in the middle of one, that is sent again."""
+class Sender:
+    """One attempt at each call. Use it inside one event loop."""
 
-    def __init__(self, store: Store, settings: Settings, stop: threading.Event) -> None:
-        super().__init__(daemon=True)
-        self._store, self._settings, self._stopping = store, settings, stop
-
-    def run(self) -> None:
-        asyncio.run(self._serve())
-
-    async def _serve(self) -> None:
-        sending: dict[asyncio.Task[None], str] = {}
-        async with httpx.AsyncClient(
+    def __init__(self, settings: Settings, answer_seconds: float) -> None:
+        self._settings, self._answer_seconds = settings, answer_seconds
+        self._http = httpx.AsyncClient(
             verify=httpx.create_ssl_context(),
             trust_env=False,
             follow_redirects=False,
             timeout=None,
             limits=httpx.Limits(max_connections=None),
-        ) as http:
-            while sending or not self._stopping.is_set():
-                for job_id, owner in await asyncio.to_thread(self._take, Counter(sending.values())):
-                    sending[asyncio.create_task(self._deliver(http, job_id))] = owner
-                if sending:
-                    await asyncio.wait(
-                        sending, timeout=_LOOK_SECONDS, return_when="FIRST_COMPLETED"
-                    )
-                else:
-                    await asyncio.sleep(_LOOK_SECONDS)
-                sending = {task: owner for task, owner in sending.items() if not task.done()}
+        )
 
-    def _take(self, busy: Counter[str]) -> list[tuple[str, str]]:
-        if self._stopping.is_set():
-            return []
-        try:
-            return self._store.deliveries.take(busy, _AT_ONCE, _ANSWER_SECONDS + 5)
-        except redis.RedisError:
-            return []
+    async def aclose(self) -> None:
+        await self._http.aclose()
 
-    async def _deliver(self, http: httpx.AsyncClient, job_id: str) -> None:
-        store = self._store
-        try:
-            job = await asyncio.to_thread(store.jobs.get, job_id, None)
-            secrets = await asyncio.to_thread(store.accounts.secrets, job.owner)
-            error, again = await self._post(http, job, secrets)
-            pauses = _PAUSES[job.webhook_attempts :] if again else ()
-            pause = pauses[0] * random.uniform(1, 1.2) if pauses else 0
-            await asyncio.to_thread(store.deliveries.record, job, error, pause)
-        except (redis.RedisError, StoreError):
-            return  # it falls due again, unless the job was deleted
-        event = "webhook_postponed" if pause else "webhook_failed" if error else "webhook_delivered"
-        log(event, logging.WARNING if error and not pause else logging.INFO, job_id=job_id)
-
-    async def _post(
-        self, http: httpx.AsyncClient, job: JobRecord, secrets: list[str]
-    ) -> tuple[str, bool]:
+    async def post(self, job: JobRecord, secrets: list[str]) -> tuple[str, bool]:
         """What went wrong, if anything, and whether to try again."""
         body, now, name = _event(job), datetime.now(UTC), job.id.replace("job_", "msg_", 1)
         headers = {
@@ -127,13 +75,13 @@ class Courier(threading.Thread):
             url = allowed_url(job.webhook or "", self._settings)
             # Made apart from the client, so that no receiver's cookie travels with it.
             request = httpx.Request("POST", url, headers=headers, content=body)
-            async with asyncio.timeout(_ANSWER_SECONDS):
-                reply = await http.send(request, stream=True)
+            async with asyncio.timeout(self._answer_seconds):
+                reply = await self._http.send(request, stream=True)
                 await reply.aclose()
         except InputError as error:
             return str(error), True
         except TimeoutError:
-            return f"The receiver did not answer within {_ANSWER_SECONDS} seconds.", True
+            return f"The receiver did not answer within {self._answer_seconds} seconds.", True
         except Exception as error:  # noqa: BLE001 - whatever a receiver causes, the attempt counts
             return f"The receiver could not be reached ({type(error).__name__}).", True
         if reply.is_success:

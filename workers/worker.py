@@ -1,7 +1,7 @@
-"""`bidlens worker`: two Celery nodes, their warden, the sweep, and the sender of webhooks.
+"""`bidlens worker`: the processes for jobs, their warden, the sweep, and the sender of webhooks.
 
-One node runs jobs of any length. The other has a single process that gives each job a short try
-when the first is busy, so that short jobs do not wait behind long ones.
+Those of the main lane run jobs of any length. One more gives each job a short try when they are
+all busy, so that short jobs do not wait behind long ones.
 """
 
 import contextlib
@@ -17,14 +17,16 @@ import redis
 from workers.activity import FOLDER_VARIABLE, LANE_VARIABLE
 from workers.broker import Dispatcher
 from workers.compaction import Compactor
+from workers.courier import Courier
+from workers.crew import Crew
 from workers.logs import log
 from workers.settings import Settings
 from workers.store import Store
+from workers.store.connection import EXPRESS
 from workers.store.errors import translated
 from workers.store.privileges import check_privileges
 from workers.supervisor import ONE_THREAD, Part, python_module, stop_signal
 from workers.warden import Warden
-from workers.webhooks import Courier
 
 _INSPECT_SECONDS = 0.1
 _SETTLE_SECONDS = 0.25
@@ -41,15 +43,12 @@ def run_worker(settings: Settings, processes: int) -> None:
     checked = check_privileges(store.connection)
     with tempfile.TemporaryDirectory(prefix="bidlens-") as folder:
         env = ONE_THREAD | _STEADY_HEAP | {FOLDER_VARIABLE: folder, "C_FORCE_ROOT": "1"}
-        nodes = [
-            Part(
-                lane,
-                python_module("workers.node", str(size)),
-                env | {LANE_VARIABLE: lane},
-                relayed=True,
-            )
-            for lane, size in (("main", processes), ("express", 1))
-        ]
+        command = python_module("workers.node")
+        *main, express = (
+            Part(lane, command, env | {LANE_VARIABLE: lane}, relayed=True, retires=True)
+            for lane in [*["main"] * processes, "express"]
+        )
+        crew = Crew(main, express)
         warden = Warden(store, settings, Path(folder))
         clerk, courier = (
             _Clerk(store, settings, warden, stop, checked),
@@ -62,13 +61,12 @@ def run_worker(settings: Settings, processes: int) -> None:
             while not stop.is_set():
                 if not (clerk.is_alive() and (courier.is_alive() or stop.is_set())):
                     raise clerk.refusal or OSError("The worker has a fault, which its log names.")
-                for node in nodes:
-                    node.tend()
                 warden.inspect()
+                crew.tend(warden.activities, time.monotonic(), express_waits=clerk.express_waits)
                 time.sleep(_INSPECT_SECONDS)
         finally:
             stop.set()
-            _drain(nodes, warden, settings.shutdown_seconds)
+            _drain(crew.parts, warden, settings.shutdown_seconds)
             clerk.finish()
             courier.join(1)
             log("worker_stopped")
@@ -103,6 +101,7 @@ class _Clerk(threading.Thread):
         self._compactor = Compactor(store) if settings.compact_store else None
         self._checked = checked
         self.refusal: PermissionError | None = None
+        self.express_waits = False
         self._worker = secrets.token_hex(8)
         self._done = threading.Event()
 
@@ -133,6 +132,7 @@ class _Clerk(threading.Thread):
     def _sweep(self) -> None:
         ready = sum(not activity.express for activity in self._warden.activities)
         self._store.fleet.announce(self._worker, 0 if self._stopping.is_set() else ready)
+        self.express_waits = self._store.fleet.has_waiting_jobs(EXPRESS)
         for queue in self._store.runs.sweep():
             if not self._dispatcher.wake(queue):
                 break

@@ -2,14 +2,14 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
-from pydantic import ValidationError
 
 from bidlens.cli.terminal import fail, progress_bar, say, show_findings
-from workers.logs import configure_logs
-from workers.settings import Settings
+
+if TYPE_CHECKING:
+    from workers.settings import Settings
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65_535, help="The port to listen on.")]
@@ -87,7 +87,12 @@ def copy_store(data_dir: DataDir = Path("bidlens-data")) -> None:
     say(f"Copied {copied['dataset']:,} datasets and {copied['job']:,} jobs from {data_dir}.")
 
 
-def _settings() -> Settings:
+def _settings() -> "Settings":
+    from pydantic import ValidationError
+
+    from workers.logs import configure_logs
+    from workers.settings import Settings
+
     try:
         settings = Settings()
     except ValidationError as error:
@@ -101,7 +106,7 @@ def _processes(asked: int | None) -> int:
     return asked or min(os.cpu_count() or 1, 4)
 
 
-def _run_example(url: str, settings: Settings) -> None:
+def _run_example(url: str, settings: "Settings") -> None:
     from bidlens.client import Client, ServiceError
     from estimation.example import EXAMPLE_METHOD, EXAMPLE_OPTIONS, example_path
 

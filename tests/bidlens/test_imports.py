@@ -7,7 +7,13 @@ import pytest
 
 # Write `import scipy` and `scipy.stats.chi2`: SciPy then loads the subpackage on first use.
 LARGE_SCIPY = {"scipy.integrate", "scipy.interpolate", "scipy.optimize", "scipy.stats"}
-UNWANTED = {"import estimation.catalog": LARGE_SCIPY}
+UNWANTED = {
+    "import bidlens.cli, bidlens.launcher": {"celery", "fastapi", "httpx", "numpy", "polars"},
+    "import workers.worker": {"httpx", "numpy", "polars"},
+    "import workers.node": LARGE_SCIPY | {"celery.bin", "httpx"},
+    "import service.app": LARGE_SCIPY | {"httpx", "matplotlib"},
+    "import service.parsing": {"fastapi", "redis", "scipy"},
+}
 
 
 @pytest.mark.parametrize("code", UNWANTED)

@@ -5,7 +5,7 @@ import httpx
 import pytest
 
 from estimation.simulation import first_price_auctions
-from service.access import check_exposure
+from service.listening import check_exposure
 from tests.processes import Stack
 from workers.settings import Settings
 

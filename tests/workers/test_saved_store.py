@@ -149,7 +149,7 @@ def save(folder):
                 if url.endswith("/result")
             },
         }
-        for process in server.find("spawn_main"):
+        for process in server.find("workers.node"):
             process.suspend()
         saved["unfinished"] = client.submit(sealed, "independent_values", replications=20)["id"]
     (folder / "replies.json").write_text(json.dumps(saved, indent=1))

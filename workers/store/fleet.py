@@ -27,8 +27,8 @@ class Fleet:
     def processes(self) -> int:
         return int(self._connection.read("capacity"))
 
-    def has_waiting_jobs(self) -> bool:
-        return bool(self._connection.redis.zcard(key("waiting", MAIN)))
+    def has_waiting_jobs(self, queue: str = MAIN) -> bool:
+        return bool(self._connection.redis.zcard(key("waiting", queue)))
 
     def census(self) -> Census:
         client = self._connection.redis
