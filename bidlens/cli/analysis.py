@@ -97,15 +97,21 @@ def methods(
     name: Annotated[str | None, typer.Argument(help="A method to describe.")] = None,
 ) -> None:
     """List the methods, or give one's assumptions and flags."""
+    from estimation.contents import purposes
+
+    if name is not None:
+        _describe(name)
+        return
+    for method, purpose in purposes().items():
+        say(f"{method:26}{purpose}", indent=" " * 26)
+
+
+def _describe(name: str) -> None:
     from bidlens.cli.flags import describe_flags
-    from estimation.catalog import METHODS, find_method
+    from estimation.catalog import find_method
     from estimation.data.description import Description
     from estimation.errors import InputError
 
-    if name is None:
-        for method in METHODS.values():
-            say(f"{method.name:26}{method.purpose}", indent=" " * 26)
-        return
     try:
         method = find_method(name)
     except InputError as error:

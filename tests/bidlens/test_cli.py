@@ -90,7 +90,7 @@ def test_a_mistake_is_one_line_and_status_1(bids, flags, words):
 
 @pytest.mark.parametrize("name", METHODS)
 def test_help_comes_from_the_catalog(name):
-    assert name in run("methods").output
+    assert f"{name} {METHODS[name].purpose}" in " ".join(run("methods").output.split())
     described = run("methods", name).output
     assert all(
         f"--{option.replace('_', '-')} " in described

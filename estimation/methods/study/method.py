@@ -24,6 +24,7 @@ from estimation.progress import Progress
 from estimation.prose import terms
 from estimation.result import Estimate, Findings
 
+from . import PURPOSE
 from .ascending import review_ascending
 from .evidence import Review, is_significant
 from .lots import check_lots, lot_findings
@@ -133,8 +134,7 @@ def study_of(models: Models) -> Method[StudyOptions]:
     return Method(
         name="study",
         title="Study: which reserve price?",
-        purpose="Checks which models fit the data, and recommends the reserve price that is "
-        "safest under every reading that the data leave open.",
+        purpose=PURPOSE,
         assumptions=(
             "One of the surviving models describes these auctions well enough.",
             "Bidders are alike, or of the types in `bidder_type`.",

@@ -32,7 +32,7 @@ from estimation.policy.outside_value import outside_value
 from estimation.progress import Progress
 from estimation.result import Findings
 
-from . import tables
+from . import PURPOSE, tables
 from .checks import chain_notices, entry_notices
 from .entry import entry_findings
 from .lower_values import lower_value_findings
@@ -126,7 +126,7 @@ def estimate(sample: Sample, options: CorrelatedBoundsOptions, progress: Progres
 CORRELATED_BOUNDS = Method(
     name="correlated_bounds",
     title="Bounds with correlated values",
-    purpose="Bounds on profit, bidder surplus and the best reserve when values are correlated.",
+    purpose=PURPOSE,
     assumptions=(
         "Each bidder knows its own value, and values are independent given a shock to the lot.",
         "Bidders are alike; their number is known and, with exogenous entry, unrelated to the "

@@ -29,6 +29,7 @@ from estimation.policy.outside_value import outside_value
 from estimation.progress import Progress
 from estimation.result import Findings
 
+from . import PURPOSE
 from .tables import profit_findings, revenue_findings
 
 
@@ -63,7 +64,7 @@ def estimate(sample: Sample, options: EnglishBoundsOptions, progress: Progress) 
 ENGLISH_BOUNDS = Method(
     name="english_bounds",
     title="Bounds from English auctions",
-    purpose="Bounds on the value distribution, on profit and on the best reserve price.",
+    purpose=PURPOSE,
     assumptions=(
         "Each bidder knows its own value, and values are independent given the covariates.",
         "Bidders are alike, and their number is known and unrelated to their values.",

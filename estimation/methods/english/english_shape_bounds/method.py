@@ -38,6 +38,7 @@ from estimation.policy.outside_value import outside_value
 from estimation.progress import Progress
 from estimation.result import Findings
 
+from . import PURPOSE
 from .candidate import Candidate, candidate_findings
 from .events import Events, Staircase, list_events
 from .intervals import interval_findings
@@ -179,8 +180,7 @@ def _staircases(unions: Sequence[ContiguousUnion], n: int, values: FloatArray) -
 ENGLISH_SHAPE_BOUNDS = Method(
     name="english_shape_bounds",
     title="Shape bounds from English auctions",
-    purpose="Bounds on the share of bidders between two values and on the best reserve, and a "
-    "test of any distribution.",
+    purpose=PURPOSE,
     assumptions=(
         "Each bidder knows its own value, and values are independent given the covariates.",
         "Bidders are alike, and their number is known and unrelated to their values.",

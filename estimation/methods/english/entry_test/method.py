@@ -35,6 +35,8 @@ from estimation.progress import Progress
 from estimation.prose import percent
 from estimation.result import Estimate, Findings, HypothesisTest
 
+from . import PURPOSE
+
 _ASSURED = 3.0  # standard errors, about the largest of a few hundred comparisons
 
 
@@ -150,7 +152,7 @@ def _implied_distributions(auctions: Auctions, values: FloatArray) -> Findings:
 ENTRY_TEST = Method(
     name="entry_test",
     title="Tests of independence and entry",
-    purpose="Whether values are independent, and whether better lots draw more bidders.",
+    purpose=PURPOSE,
     assumptions=(
         "Each bidder knows its own value, and values are independent given a shock to the lot.",
         "Bidders are alike, and their number is known and varies.",

@@ -28,7 +28,7 @@ from estimation.policy.outside_value import outside_value
 from estimation.progress import Progress
 from estimation.result import Findings
 
-from . import tables
+from . import PURPOSE, tables
 from .curves import fit_curves
 from .gaps import FEWEST_AT_RISK, Reading, read_gaps
 
@@ -108,8 +108,7 @@ def _compared(sample: Sample, options: OnlineValuesOptions) -> BoolArray:
 ONLINE_VALUES = Method(
     name="online_values",
     title="Values from online bid histories",
-    purpose="The value distribution and the best reserve, when late or priced-out bidders leave "
-    "no trace.",
+    purpose=PURPOSE,
     assumptions=(
         "Each bidder knows its own value, and values are independent given the covariates.",
         "Bidders are alike. Their number may be unknown, and does not respond to the reserve.",

@@ -24,6 +24,7 @@ from estimation.options import PolicyOptions
 from estimation.progress import Progress
 from estimation.result import Findings
 
+from . import PURPOSE
 from .affiliation import affiliation_findings
 from .dependence import dependence_findings
 from .formats import format_findings
@@ -66,7 +67,7 @@ def estimate(sample: Sample, options: AffiliatedValuesOptions, progress: Progres
 AFFILIATED_VALUES = Method(
     name="affiliated_values",
     title="Affiliated private values",
-    purpose="A value for every bid when rivals' values move together, and the best auction format.",
+    purpose=PURPOSE,
     assumptions=(
         "Each bidder knows its own value; values may be positively dependent.",
         "Bidders know nothing about the lot in common that the covariates leave out.",

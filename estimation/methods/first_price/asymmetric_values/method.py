@@ -30,6 +30,7 @@ from estimation.progress import Progress
 from estimation.prose import percent
 from estimation.result import Findings
 
+from . import PURPOSE
 from .checks import dependence_findings, drift_findings, fit_findings, symmetry_findings
 from .fitting import Fitted, fit_bidders, with_errors
 from .options import AsymmetricValuesOptions
@@ -168,8 +169,7 @@ def price(fit: Fit, options: AsymmetricValuesOptions) -> Findings:
 ASYMMETRIC_VALUES = Method(
     name="asymmetric_values",
     title="Unlike bidders",
-    purpose="Values for each type of bidder, and what a reserve, a bid preference, a set-aside or "
-    "a merger would do.",
+    purpose=PURPOSE,
     assumptions=(
         "Values are private and independent, given the covariates and a shock to the lot.",
         "Each type has one distribution of values. Bidders know their rivals' types.",

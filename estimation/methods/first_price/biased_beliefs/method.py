@@ -30,6 +30,7 @@ from estimation.model.fit import Fit
 from estimation.progress import Progress
 from estimation.result import Estimate, Findings
 
+from . import PURPOSE
 from .closed_form import closed_form
 from .instruments import first_stage
 from .options import BiasedBeliefsOptions
@@ -86,8 +87,7 @@ def price_beliefs(fit: Fit, options: BiasedBeliefsOptions) -> Findings:
 BIASED_BELIEFS = Method(
     name="biased_beliefs",
     title="Biased beliefs",
-    purpose="Whether bidders judge their rivals correctly, and the values and reserve price that "
-    "allow for their error.",
+    purpose=PURPOSE,
     assumptions=(
         "Values are private and independent, given the covariates (and, in the sieve, a shock).",
         "Bidders share one belief about rivals' values, and bid in its equilibrium.",

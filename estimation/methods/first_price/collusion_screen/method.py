@@ -19,6 +19,7 @@ from estimation.notices import Notice
 from estimation.progress import Progress
 from estimation.result import Findings
 
+from . import PURPOSE
 from .firms import screen_firms
 from .market import market_findings
 from .options import ScreenOptions, auction_dates, auction_segments, evident_date, stated_benchmark
@@ -116,8 +117,7 @@ def _auction_findings(sample: Sample, bids: DistinctBids, scores: pl.DataFrame) 
 COLLUSION_SCREEN = Method(
     name="collusion_screen",
     title="Screen for collusion",
-    purpose="Whether bids are consistent with competition, and which auctions, firms and periods "
-    "deserve a closer look.",
+    purpose=PURPOSE,
     assumptions=(
         "Bids are sealed, the best bid wins, and close losing bids are recorded like any other.",
         "Auctions are independent. Lots may differ unseen, and values may be affiliated.",

@@ -27,6 +27,7 @@ from estimation.options import Options
 from estimation.progress import Progress
 from estimation.result import Findings
 
+from . import PURPOSE
 from .participation import InstrumentedSample, unobserved_factor, with_unobserved_factor
 from .trimmed_means import trimmed_means
 from .winners_curse import curse_findings
@@ -110,7 +111,7 @@ def _groups(sample: Sample) -> IntArray:
 COMMON_VALUES_TEST = Method(
     name="common_values_test",
     title="Test for common values",
-    purpose="Whether bidders shade their bids against the winner's curse.",
+    purpose=PURPOSE,
     assumptions=(
         "Bidders are alike, know how many compete, and bid in equilibrium.",
         "Their signals may be affiliated.",

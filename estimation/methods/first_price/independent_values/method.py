@@ -33,6 +33,7 @@ from estimation.policy.outside_value import outside_value
 from estimation.progress import Progress
 from estimation.result import Findings
 
+from . import PURPOSE
 from .checks import agreement_findings, monotonicity_findings, response
 from .inversion import invert_bids
 from .options import IndependentValuesOptions
@@ -128,7 +129,7 @@ def _caveat(checks: Findings) -> list[str]:
 INDEPENDENT_VALUES = Method(
     name="independent_values",
     title="Independent private values",
-    purpose="A value for every bid, the value distribution, and the best reserve price.",
+    purpose=PURPOSE,
     assumptions=(
         "Each bidder knows its own value, and values are independent given the covariates.",
         "Bidders are alike, know how many compete unless told otherwise, and bid in equilibrium.",

@@ -27,6 +27,7 @@ from estimation.options import Options
 from estimation.progress import Progress
 from estimation.result import Findings
 
+from . import PURPOSE
 from .best_response import Groups, group_bids
 from .bounds import bound_values, tightened
 from .tables import bound_findings, value_findings
@@ -129,7 +130,7 @@ def _chains(groups: Groups) -> list[IntArray]:
 OVERBIDDING_BOUNDS = Method(
     name="overbidding_bounds",
     title="Bounds under overbidding",
-    purpose="The range of values behind the bids, if bidders may be risk averse or pessimistic.",
+    purpose=PURPOSE,
     assumptions=(
         "Values are private and independent, given the covariates.",
         "Nobody bids above its value, or below a risk-neutral best response to the actual bids.",

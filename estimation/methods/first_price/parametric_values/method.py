@@ -27,6 +27,7 @@ from estimation.progress import Progress
 from estimation.prose import amount, with_interval
 from estimation.result import Estimate, Findings
 
+from . import PURPOSE
 from .auctions import first_stage, prepare, winning_bids, without_extremes
 from .estimator import Candidate, fit_candidates, plausible, simulated_fit
 from .families import Family
@@ -157,7 +158,7 @@ def _bidder_findings(candidates: list[Candidate], options: ParametricValuesOptio
 PARAMETRIC_VALUES = Method(
     name="parametric_values",
     title="Parametric values from winning bids",
-    purpose="The value distribution and the best reserve price, when only prices are recorded.",
+    purpose=PURPOSE,
     assumptions=(
         "Each bidder knows its own value, and values are independent given the covariates.",
         "Values follow the chosen family, and covariates scale them.",

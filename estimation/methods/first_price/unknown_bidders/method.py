@@ -30,7 +30,7 @@ from estimation.model.fit import Fit, LotModel
 from estimation.progress import Progress
 from estimation.result import Findings
 
-from . import diagnostics, tables
+from . import PURPOSE, diagnostics, tables
 from .measures import measure, unmeasured
 from .options import UnknownBiddersOptions
 from .recovery import recover
@@ -93,7 +93,7 @@ def estimate(sample: Sample, options: UnknownBiddersOptions, progress: Progress)
 UNKNOWN_BIDDERS = Method(
     name="unknown_bidders",
     title="Unknown number of bidders",
-    purpose="Values, markups and a reserve price when the data miss some of the bidders.",
+    purpose=PURPOSE,
     assumptions=(
         "Values are private and independent; bidders are alike and know how many compete.",
         "The proxy and the instrument bear on bids, and on each other, only through that number.",

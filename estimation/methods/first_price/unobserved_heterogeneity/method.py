@@ -50,6 +50,7 @@ from estimation.progress import Progress
 from estimation.prose import percent, with_interval
 from estimation.result import Findings
 
+from . import PURPOSE
 from .censored import as_held, fit_censored
 from .deconvolution import deconvolve
 
@@ -161,8 +162,7 @@ def _not_monotone(inverted: Sequence[Market], markets: Sequence[Market]) -> list
 UNOBSERVED_HETEROGENEITY = Method(
     name="unobserved_heterogeneity",
     title="Unobserved differences between lots",
-    purpose="Markups and a reserve price that are not inflated by what bidders saw about the lot "
-    "and the data do not record.",
+    purpose=PURPOSE,
     assumptions=(
         "A value is an independent private part times (or plus) a shock that all bidders see.",
         "Bidders are alike and bid in equilibrium.",

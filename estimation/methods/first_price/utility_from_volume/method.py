@@ -38,7 +38,7 @@ from estimation.options import PolicyOptions
 from estimation.progress import Progress
 from estimation.result import Findings
 
-from . import tables
+from . import PURPOSE, tables
 from .cells import cell_numbers, volume_cells
 from .fit import fit_volume_model, fitted_environment
 
@@ -143,8 +143,7 @@ def _check_volume(sample: Sample, options: UtilityFromVolumeOptions) -> None:
 UTILITY_FROM_VOLUME = Method(
     name="utility_from_volume",
     title="Utility from volume",
-    purpose="How bidders' aversion to risk changes with the stakes, and the values, beliefs "
-    "and reserve price that allow for it.",
+    purpose=PURPOSE,
     assumptions=(
         "Bids are per unit, and values per unit are private and independent.",
         "Neither values per unit nor beliefs depend on the volume or the number of bidders.",
