@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,8 +39,14 @@ class Grid:
 
     def integral_above(self, heights: FloatArray) -> FloatArray:
         """From each value to `top`."""
-        pieces = np.diff(np.minimum(self.values, self.top)) * (heights[1:] + heights[:-1]) / 2
-        return np.append(np.cumsum(pieces[::-1])[::-1], 0.0)
+        areas = np.zeros(len(heights))
+        pieces = self._half_steps * (heights[1:] + heights[:-1])
+        pieces[::-1].cumsum(out=areas[-2::-1])
+        return areas
+
+    @cached_property
+    def _half_steps(self) -> FloatArray:
+        return np.diff(np.minimum(self.values, self.top)) / 2
 
     def place(self, value: float) -> int:
         return int(np.searchsorted(self.values, value))

@@ -107,7 +107,8 @@ class Tally:
         self._prices, self._among = np.concatenate(prices), np.concatenate(among)
         self._offsets = np.repeat(np.arange(len(among)) * (len(values) + 1), self._sizes)
         self._cells = self._bin(None)
-        self.count, self.trials = self._counts(self._cells, None)
+        self._size = len(among) * (len(values) + 1)
+        self.count, self.trials = self._counts(np.bincount(self._cells, minlength=self._size))
 
     @cached_property
     def links(self) -> FloatArray:
@@ -119,8 +120,11 @@ class Tally:
         """In the sample, or in a draw with its own regression on the covariates."""
         if weights is None:
             return self.count / self.trials
-        cells = self._bin(weights) if self.auctions.lots.coefficients.size else self._cells
-        count, trials = self._counts(cells, weights[self._among])
+        if self.auctions.lots.coefficients.size:
+            binned = np.bincount(self._bin(weights), weights[self._among], self._size)
+        else:
+            binned = self._incidence @ weights
+        count, trials = self._counts(binned)
         return np.asarray(np.divide(count, trials, out=self.shares(), where=trials > 0))
 
     def limits(self, k: FloatArray | float) -> FloatArray:
@@ -141,8 +145,13 @@ class Tally:
         prices = self.auctions.at_reference(self._prices, self._among, weights)
         return self._offsets + np.searchsorted(self.values + self.auctions.tolerance, prices)
 
-    def _counts(self, cells: IntArray, weights: FloatArray | None) -> tuple[FloatArray, FloatArray]:
-        shape = (len(self._sizes), len(self.values) + 1)
-        binned = np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
-        below = self._pooling @ binned.cumsum(axis=1)
+    @cached_property
+    def _incidence(self) -> sparse.csr_array:
+        """Which auctions lie in each cell. Without covariates, no draw moves them."""
+        places = self._cells.astype(np.int32), self._among.astype(np.int32)
+        shape = self._size, len(self.auctions.n_bidders)
+        return sparse.csr_array((np.ones(len(self._cells)), places), shape=shape)
+
+    def _counts(self, binned: FloatArray | IntArray) -> tuple[FloatArray, FloatArray]:
+        below = self._pooling @ binned.reshape(len(self._sizes), -1).cumsum(axis=1)
         return below[:, :-1], below[:, -1:]

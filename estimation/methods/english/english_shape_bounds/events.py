@@ -5,7 +5,7 @@ Every event is a pair of conditions, so one matrix product counts them all. Both
 in the family `EITHER`, whose unions are not contiguous (section 5.4.3).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -103,31 +103,39 @@ class Events:
         return (" or " if self.equation[event] == EITHER else ", ").join(parts)
 
     @cached_property
-    def _first_alike(self) -> IntArray:
-        """For each auction, the first that meets the same conditions and can stand for it."""
+    def _kinds(self) -> tuple[IntArray, BoolArray]:
+        """Each auction's kind, and the conditions that each kind meets, without covariates."""
         edges = np.sort(
             np.add.outer(self.values, self.auctions.tolerance * np.array([-1, 1])), None
         )
         places = np.searchsorted(edges, self.prices).astype(np.int8)
         _, first, kind = np.unique(places, axis=1, return_index=True, return_inverse=True)
-        return np.asarray(first[kind.ravel()])
+        return kind.ravel(), self._conditions(self.prices[:, first])
 
     def _count(self, which: IntArray, weights: FloatArray | None) -> FloatArray:
         pairs = np.array([self.first[which], self.second[which]])
         used, position = np.unique(pairs, return_inverse=True)
+        together = np.zeros((len(used), len(used)))
+        for conditions, times in self._chunks(weights):
+            met = conditions[used].astype(np.float32)
+            together += (met * times.astype(np.float32)) @ met.T
+        both = together[tuple(position.reshape(pairs.shape))]
+        return self._or_either(which, both, np.diag(together), used)
+
+    def _chunks(self, weights: FloatArray | None) -> Iterator[tuple[BoolArray, FloatArray]]:
+        """The conditions that some auctions meet, and how often each of them counts."""
         members = self.auctions.members[self.n]
         times: FloatArray = np.ones(len(members)) if weights is None else weights[members]
         if not self.auctions.lots.coefficients.size:
-            times = np.bincount(self._first_alike, times).astype(float)
+            kind, conditions = self._kinds
+            times = np.bincount(kind, times).astype(float)
+            for part in _parts(len(times)):
+                yield conditions[:, part], times[part]
+            return
         drawn = np.flatnonzero(times)
         prices = self.auctions.at_reference(self.prices.take(drawn, 1), members[drawn], weights)
-        together = np.zeros((len(used), len(used)))
-        for start in range(0, len(drawn), _CHUNK):
-            part = slice(start, start + _CHUNK)
-            met = self._conditions(prices[:, part])[used].astype(np.float32)
-            together += (met * times[drawn[part]].astype(np.float32)) @ met.T
-        both = together[tuple(position.reshape(pairs.shape))]
-        return self._or_either(which, both, np.diag(together), used)
+        for part in _parts(len(drawn)):
+            yield self._conditions(prices[:, part]), times[drawn[part]]
 
     def _or_either(
         self, which: IntArray | slice, both: FloatArray, alone: FloatArray, conditions: IntArray
@@ -158,6 +166,10 @@ class Events:
         ]
         exactly = np.abs(prices[0] - self.values[:, None]) <= self.auctions.tolerance
         return np.vstack([above.reshape(-1, prices.shape[1]), *climbed, exactly])
+
+
+def _parts(count: int) -> list[slice]:
+    return [slice(start, start + _CHUNK) for start in range(0, count, _CHUNK)]
 
 
 def list_events(
