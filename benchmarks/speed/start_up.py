@@ -18,6 +18,7 @@ from tests.processes import Server, eventually, free_port
 COMMAND = [sys.executable, "-P", "-m", "bidlens"]
 # By the first, every process has loaded. The second would show memory that was only put off.
 IDLE_SECONDS = (15, 60)
+SMALL_BIDS = first_price_auctions(100, 3, rng=0).drop("value").write_csv().encode()
 
 
 def listing(replications=7):
@@ -32,12 +33,11 @@ def listing(replications=7):
 
 def ready(replications=5):
     """From launch until /readyz succeeds, and until a small job submitted then has its result."""
-    bids = first_price_auctions(100, 3, rng=0).drop("value").write_csv().encode()
 
     def seconds(tree):
         with _launched(tree) as (server, client):
             until_ready = time.perf_counter() - server.launched
-            client.estimate(bids, "independent_values")
+            _small_job(client)
             until_result = time.perf_counter() - server.launched
             cpu = sum(sum(process.cpu_times()[:4]) for process in server.family())
             return until_ready, until_result, cpu
@@ -49,18 +49,27 @@ def ready(replications=5):
 def idle(replications=1):
     """Summed over all processes. RSS counts a shared page in each, and PSS (Linux) divides it."""
 
+    def held(server):
+        each = [process.memory_full_info() for process in server.family()]
+        return [sum(m.pss for m in each) / 1e6, sum(m.rss for m in each) / 1e6]
+
     def megabytes(tree):
         figures = []
-        with _launched(tree) as (server, _):
+        with _launched(tree) as (server, client):
             since = time.monotonic()
             for seconds in IDLE_SECONDS:
                 time.sleep(since + seconds - time.monotonic())
-                held = [process.memory_full_info() for process in server.family()]
-                figures += [sum(m.pss for m in held) / 1e6, sum(m.rss for m in held) / 1e6]
-        return [*figures, len(held)]
+                figures += held(server)
+            _small_job(client)
+            return [*figures, *held(server), len(server.family())]
 
-    shares = {f"MB of {kind} after {s} s": 2 / 3 for s in IDLE_SECONDS for kind in ("PSS", "RSS")}
+    moments = [*(f"{seconds} s" for seconds in IDLE_SECONDS), "a job"]
+    shares = {f"MB of {kind} after {when}": 2 / 3 for when in moments for kind in ("PSS", "RSS")}
     _compare(shares | {"processes": 1}, *in_turns(megabytes, replications))
+
+
+def _small_job(client):
+    client.estimate(SMALL_BIDS, "independent_values")
 
 
 @contextlib.contextmanager
