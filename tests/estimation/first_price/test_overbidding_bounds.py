@@ -31,6 +31,14 @@ def test_bounds_are_exact_for_risk_averse_uniform_bidders():
     assert result.estimates["median_markup"].bound_high == pytest.approx(1 / 3, abs=0.01)
 
 
+def test_draws_on_runs_of_bids_give_the_binomial_error():
+    """Independent bids put a share p below a price, with a variance of p (1 - p) / N."""
+    bounds = middle(run(first_price_auctions(4000, 5, rng=6), replications=100))
+    share = bounds["cdf_high"]
+    ratios = (bounds["ci_high"] - share) / 1.96 / (share * (1 - share) / 20_000).sqrt()
+    assert ratios.mean() == pytest.approx(1, abs=0.12)
+
+
 def test_each_type_is_bounded_by_its_rivals_bids():
     """Against a rival whose bids have the CDF b^k, the highest value is b (1 + 1/k)."""
     rng, auctions = np.random.default_rng(1), 3000

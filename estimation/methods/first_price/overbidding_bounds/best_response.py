@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from scipy import sparse
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
@@ -11,6 +12,8 @@ from estimation.data.sample import Sample
 from estimation.data.screening import Exclusion
 from estimation.numerics.quantiles import QuantileCurve, fit_quantiles
 from estimation.numerics.ranks import RANKS
+
+from .runs import Runs, run_starts
 
 
 @dataclass(frozen=True)
@@ -43,59 +46,64 @@ class BestResponses:
     """b + H(b) / h(b), where H is the chance of winning for the bidder's type (equation 8).
 
     H multiplies the rivals' bid distributions, and averages over the mixes of rivals that the
-    type meets. A rival without a bid counts as the average type.
+    type meets. A rival without a bid counts as the average type. `singles` has a run for each bid,
+    and `runs` are those of the draws.
     """
 
     def __init__(self, lots: Homogenised, groups: Groups) -> None:
         sample, bids = lots.sample, lots.bids()
-        self._lots, self._members, self._exclusion = lots, groups.members, Exclusion(lots)
-        self._fits = [fit_quantiles(bids[rows]) for rows in self._members]
+        self._auctions, self._exclusion = sample.auctions, Exclusion(lots)
+        members = [rows[np.argsort(bids[rows], kind="stable")] for rows in groups.members]
+        self._fits = [fit_quantiles(bids[rows]) for rows in members]
+        pairs = zip(members, self._fits, strict=True)
+        self.runs = Runs(lots, members, [run_starts(len(own), fit.outliers) for own, fit in pairs])
+        self.singles = Runs(lots, members, [np.arange(len(rows)) for rows in members])
         n_bidders = groups.labels["n_bidders"].to_numpy()
         self._peers = [np.flatnonzero(n_bidders == n) for n in n_bidders]
-        self._mixes, self._mix_of_bid = [], []
-        for own, (rows, peers) in enumerate(zip(self._members, self._peers, strict=True)):
+        self._mixes, self._meetings = [], []
+        for own, (rows, peers) in enumerate(zip(members, self._peers, strict=True)):
             present = np.column_stack(
-                [
-                    np.bincount(sample.auction[self._members[j]], None, sample.auctions)
-                    for j in peers
-                ]
+                [np.bincount(sample.auction[members[j]], None, sample.auctions) for j in peers]
             )
             mixes, which = np.unique(present[sample.auction[rows]], axis=0, return_inverse=True)
             silent = n_bidders[own] - mixes.sum(axis=1, keepdims=True)
             self._mixes.append(mixes - (peers == own) + silent * present.sum(0) / present.sum())
-            self._mix_of_bid.append(which)
-        self.unbounded = np.zeros(len(sample), dtype=bool)
-        for rows, fit in zip(self._members, self._fits, strict=True):
-            self.unbounded[rows[np.argsort(bids[rows])[len(rows) - fit.outliers[1] :]]] = True
+            meetings = np.ones(len(rows)), (which, sample.auction[rows])
+            self._meetings.append(sparse.csr_array(meetings, (len(mixes), sample.auctions)))
 
-    def __call__(self, weights: FloatArray | None = None) -> tuple[FloatArray, FloatArray, float]:
-        """Bids and highest values for the reference lot, and the share that a reserve kept out.
+    def __call__(
+        self, runs: Runs, weights: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray, float]:
+        """Each run's bid and highest value for the reference lot, and the share kept out.
 
         A value is infinite where too few rivals bid that high for a bound.
         """
-        sample, bids = self._lots.sample, self._lots.bids(weights)
-        counts = np.ones(sample.auctions) if weights is None else weights
-        each = counts[sample.auction]
-        excluded = float(self._exclusion(counts))
+        counts = np.ones(self._auctions) if weights is None else weights
+        bids, each, excluded = (
+            runs.bids(weights),
+            runs.sizes(counts),
+            float(self._exclusion(counts)),
+        )
         curves = [
             fit.curve if weights is None else fit.redraw(bids[rows], each[rows])
-            for fit, rows in zip(self._fits, self._members, strict=True)
+            for fit, rows in zip(self._fits, runs.members, strict=True)
         ]
         with np.errstate(over="ignore", divide="ignore"):
             densities = [np.minimum(1 / curve.slope(RANKS), 1e300) for curve in curves]
         highest = np.full(len(bids), np.inf)
-        for own, rows in enumerate(self._members):
+        for own, rows in enumerate(runs.members):
             peers, mixes = self._peers[own], self._mixes[own]
             prices = curves[own].quantile(RANKS)
             cdf, density = np.stack([_law(curves[j], densities[j], prices) for j in peers], axis=1)
             cdf, density = excluded + (1 - excluded) * cdf, (1 - excluded) * density
-            met = np.bincount(self._mix_of_bid[own], each[rows], len(mixes))
+            met = self._meetings[own] @ counts
             log_chance = mixes[met > 0] @ np.log(cdf)
             chance = met[met > 0, None] * np.exp(log_chance - log_chance.max(axis=0))
             hazard = np.sum(chance * (mixes[met > 0] @ (density / cdf)), axis=0) / chance.sum(0)
             with np.errstate(divide="ignore"):
                 highest[rows] = bids[rows] + 1 / np.interp(bids[rows], prices, hazard)
-        return bids, np.where(self.unbounded, np.inf, highest), excluded
+            highest[rows[len(rows) - self._fits[own].outliers[1] :]] = np.inf
+        return bids, highest, excluded
 
 
 def _law(curve: QuantileCurve, density_by_rank: FloatArray, prices: FloatArray) -> FloatArray:

@@ -15,6 +15,7 @@ from estimation.policy.markup import markup, median_markup
 from estimation.progress import Progress
 
 from .best_response import BestResponses, Groups
+from .runs import Runs
 from .tightening import greatest_lower_bound
 
 _SHOWN = np.arange(1, 200, 2) / 200
@@ -43,26 +44,29 @@ class Bounds:
 
 def bound_values(lots: Homogenised, groups: Groups, options: Options, progress: Progress) -> Bounds:
     sample, respond = lots.sample, BestResponses(lots, groups)
-    bids, highest, excluded = respond()
+    bids, highest, excluded = respond(respond.singles)
+    bids, highest = np.array([bids, highest])[:, np.argsort(respond.singles.rows)]
     grid = np.unique(np.quantile(np.append(bids, highest[np.isfinite(highest)]), _SHOWN))
     if sample.bid.min() > 0:
         grid = grid[lots.sign * grid >= 0]
     shape = (2, groups.labels.height, len(grid))
 
-    def cdf(prices: FloatArray, each: FloatArray) -> FloatArray:
-        bins = groups.of_bid * (len(grid) + 1) + np.searchsorted(grid, prices)
-        counts = np.bincount(bins, each, shape[1] * (len(grid) + 1)).reshape(shape[1], -1)
+    def cdf(runs: Runs, prices: FloatArray, each: FloatArray) -> FloatArray:
+        bins = np.searchsorted(grid, prices)
+        counts = [np.bincount(bins[own], each[own], len(grid) + 1) for own in runs.members]
         below = np.cumsum(counts, axis=1)
-        return below[:, :-1] / below[:, -1:]
+        return np.asarray(below[:, :-1] / below[:, -1:])
 
     def statistics(weights: FloatArray | None) -> FloatArray:
-        each = np.ones(len(sample)) if weights is None else weights[sample.auction]
-        if not np.bincount(groups.of_bid, each).all():
+        runs = respond.singles if weights is None else respond.runs
+        each = np.ones(len(sample)) if weights is None else runs.sizes(weights)
+        if not all(each[own].any() for own in runs.members):
             return np.full(1 + int(np.prod(shape)), np.nan)
-        bids, highest, excluded = respond(weights)
-        cdfs = excluded + (1 - excluded) * np.array([cdf(highest, each), cdf(bids, each)])
-        markups = np.repeat(own_markups(lots, highest, weights), each.astype(int))
-        return np.append(np.nan_to_num(median_markup(markups), nan=-1), cdfs)
+        bids, highest, excluded = respond(runs, weights)
+        cdfs = np.array([cdf(runs, highest, each), cdf(runs, bids, each)])
+        markups = own_markups(lots, sample.bid[runs.rows], bids, highest)
+        median = np.nan_to_num(median_markup(np.repeat(markups, each.astype(int))), nan=-1)
+        return np.append(median, excluded + (1 - excluded) * cdfs)
 
     strata = sample.n_bidders[sample.starts]
     draws = bootstrap(
@@ -111,9 +115,10 @@ def tightened(bounds: Bounds, groups: Groups, chains: list[IntArray], confidence
 
 
 def own_markups(
-    lots: Homogenised, values: FloatArray, weights: FloatArray | None = None
+    lots: Homogenised, own_bids: FloatArray, bids: FloatArray, values: FloatArray
 ) -> FloatArray:
-    """Each bid's markup at these values for the reference lot; 1 where there is no bound."""
+    """Markups on the actual lots, from prices for the reference lot; 1 where there is no bound."""
     bounded = np.isfinite(values)
-    own = lots.to_own_lot(np.where(bounded, values, 0), weights)
-    return np.where(bounded, markup(lots.sample.bid, own, lots.sign), 1.0)
+    bases = lots.sign * bids if lots.multiplicative else own_bids
+    margins = lots.sign * np.where(bounded, values - bids, 0)
+    return np.where(bounded, markup(bases, bases + margins, lots.sign), 1.0)

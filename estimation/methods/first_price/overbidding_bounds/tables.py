@@ -22,7 +22,8 @@ def value_findings(lots: Homogenised, bounds: Bounds, confidence: float) -> Find
     low, high = own if lots.sign > 0 else own[::-1]
     table = sample.identify().with_columns(value_low=low, value_high=high).sort("row")
 
-    least, most = (float(median_markup(own_markups(lots, end))) for end in ends)
+    markups = (own_markups(lots, sample.bid, lots.bids(), end) for end in ends)
+    least, most = (float(median_markup(each)) for each in markups)
     limit = float(pointwise(bounds.markups[0], bounds.markups[1:], confidence)[1])
     median = Estimate()
     if np.isfinite([least, most]).all():
