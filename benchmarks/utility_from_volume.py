@@ -1,8 +1,9 @@
 """Accuracy, coverage, size, power and speed of utility_from_volume."""
 
 import numpy as np
+from scipy import stats
 
-from benchmarks.biased_beliefs import average
+from benchmarks.biased_beliefs import average, covers
 from benchmarks.harness import generators, main, measured, table, target
 from estimation import estimate, read_dataset
 from estimation.simulation.beliefs import as_beliefs
@@ -56,5 +57,36 @@ def recovery(replications=30):
     target("the wrong utility is rejected", min(row["rejects false"] for row in rows), at_least=0.9)
 
 
+def wrong_beliefs(replications=50):
+    """Smaller samples of uniform values, where priors matter. Pessimists err by up to 0.25."""
+    designs = {
+        "absolute, optimistic": (1000, "absolute", "optimistic"),
+        "relative, optimistic": (1000, "relative", "optimistic"),
+        "relative, pessimistic": (400, "relative", stats.beta(1, 0.5)),
+    }
+    rows = []
+    for design, (auctions, kind, beliefs) in designs.items():
+        other, scores = "absolute" if kind == "relative" else "relative", []
+        for rng in generators(f"volume {design} {auctions}", replications):
+            bids = volume_auctions(
+                auctions, [2, 5], beliefs=beliefs, utility=f"constant_{kind}", rng=rng
+            )
+            result = estimate(read_dataset(bids), "utility_from_volume", replications=99)
+            payoffs = result.tables["utility"]["payoff"]
+            truth = 0.5 if kind == "relative" else 0.5 * payoffs[len(payoffs) // 2]
+            true, false = (result.tests[f"constant_{k}_risk_aversion"] for k in (kind, other))
+            scores.append(
+                {
+                    "aversion covered": covers(result.estimates["relative_risk_aversion"], truth),
+                    "rejects true": true.p_value <= 0.05,
+                    "rejects false": false.p_value <= 0.05,
+                }
+            )
+        rows.append(average(f"{design}, {auctions:,} each", scores))
+    table(rows)
+    target("size over the designs", np.mean([row["rejects true"] for row in rows]), at_most=0.08)
+    target("coverage", np.mean([row["aversion covered"] for row in rows]), at_least=0.91)
+
+
 if __name__ == "__main__":
-    main(__doc__, recovery=recovery)
+    main(__doc__, recovery=recovery, wrong_beliefs=wrong_beliefs)

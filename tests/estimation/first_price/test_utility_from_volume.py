@@ -5,6 +5,7 @@ from scipy import stats
 
 from estimation import estimate, read_dataset
 from estimation.errors import InputError
+from estimation.methods.first_price.utility_from_volume.cells import MATCHED, WIDTHS, Cells
 from estimation.simulation.beliefs import OptimisticBeliefs
 from estimation.simulation.volume import volume_auctions
 
@@ -80,3 +81,21 @@ def test_total_bids_are_refused_unless_declared():
 def test_unusable_requests_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         run(volume_auctions(120, [2, 4], rng=5), **options)
+
+
+def test_quantiles_with_few_bids_beyond_them_have_no_weight():
+    """Cells of 100 bids use the ranks from 0.1 to 0.9, and those of 1,000 use all."""
+    sizes = np.array([100.0, 1000.0])
+    cells = Cells(None, None, None, None, None, sizes, None)
+    gaps = np.tile(np.eye(len(MATCHED))[:, None], (1, 2, 1))
+    weights = np.sum(cells.whitened(gaps).reshape(len(MATCHED), 2, -1) ** 2, axis=2)
+    np.testing.assert_array_equal(weights[:, 0] > 0, np.abs(MATCHED - 0.5) <= 0.4)
+    np.testing.assert_allclose(weights[:, 1], 1000 * (1 / WIDTHS[1:] + 1 / WIDTHS[:-1]))
+
+
+def test_the_error_of_risk_aversion_is_that_between_samples():
+    """Over 40 such samples the estimate misses by 0.10, as a root mean square."""
+    result = run(volume_auctions(3000, [2, 5], beliefs="optimistic", rng=6), replications=200)
+    aversion = result.estimates["relative_risk_aversion"]
+    assert aversion.ci_low < 0.5 < aversion.ci_high
+    assert aversion.se == pytest.approx(0.1, rel=0.3)

@@ -1,14 +1,17 @@
 """Quantiles of per-unit bids in cells of one number of bidders and similar volume."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.homogenise import Homogenised, homogenise
-from estimation.data.regression_error import RegressionError, group_means
+from estimation.data.regression_error import group_means
 from estimation.data.sample import Sample
+from estimation.methods.first_price.shock.auctions import Bundles
+from estimation.numerics.interpolation import interpolator
 from estimation.numerics.outliers import fences
 from estimation.options import Options
 
@@ -16,8 +19,11 @@ MATCHED: FloatArray = (1 - np.cos(np.linspace(0, np.pi, 25)[2:-2])) / 2  # ranks
 WIDTHS: FloatArray = np.diff(MATCHED, prepend=0, append=1)
 
 _MOST_BINS = 12
-_AUCTIONS_PER_BIN = 150  # leaves about five bids beyond the outermost matched rank
+_AUCTIONS_PER_BIN = 150  # then only two bidders' outermost quantiles go unused
 _FEWEST_IN_BIN = 30
+# A quantile with fewer bids beyond it is far from normal. At the top, where bids end abruptly, it
+# is also set by the cell's largest volume, and yet so precise that it would decide the tests.
+_FEWEST_BEYOND = 10
 _ROUNDS = 3  # the regression and the cells depend on each other only weakly
 
 
@@ -37,26 +43,38 @@ class Cells:
     quantiles: FloatArray
 
     def whitened(self, rank_gaps: FloatArray) -> FloatArray:
-        """Gaps between CDFs at `MATCHED`, as independent errors of variance 1."""
-        steps = np.diff(rank_gaps, prepend=0, append=0)
-        return (steps * np.sqrt(self.sizes[:, None] / WIDTHS)).reshape(len(rank_gaps), -1)
+        """Gaps between CDFs at `MATCHED`, as independent errors of variance 1 (or 0 if unused)."""
+        steps = rank_gaps.swapaxes(0, 1) @ self._whitening
+        return steps.swapaxes(0, 1).reshape(len(rank_gaps), -1)
+
+    @cached_property
+    def _whitening(self) -> FloatArray:
+        """For each cell. Beyond the ranks that it can use, its gap runs straight to 0."""
+        ends, steps = np.concatenate([[0], MATCHED, [1]]), []
+        for size in self.sizes:
+            used = np.minimum(ends, 1 - ends) * size >= _FEWEST_BEYOND
+            used[[0, len(ends) // 2, -1]] = True
+            gaps = interpolator(ends, ends[used]) @ np.eye(len(ends))[used, 1:-1]
+            steps.append(np.diff(gaps.T) * np.sqrt(size / WIDTHS))
+        return np.array(steps)
 
 
 class QuantileNoise:
-    """A draw's change in the cells' quantiles, in ranks. It needs only reweighted counts."""
+    """A draw's change in the cells' quantiles, in ranks, from its weights on bundles."""
 
-    def __init__(self, cells: Cells, slopes: FloatArray) -> None:
+    def __init__(self, cells: Cells, slopes: FloatArray, bundles: Bundles) -> None:
         lots, self._shape = cells.lots, (len(cells.sizes), len(WIDTHS))
         order = np.lexsort((lots.bids(), cells.of_bid))
         order = order[cells.kept[order]]
         cell = cells.of_bid[order]
         place = np.arange(len(order)) - (np.cumsum(cells.sizes) - cells.sizes)[cell]
         step = np.searchsorted(MATCHED, (place + 1) / (cells.sizes[cell] + 1))
-        self._shares = sparse.csr_array(
-            (1 / cells.sizes[cell], (cell * len(WIDTHS) + step, lots.sample.auction[order])),
-            shape=(self._shape[0] * self._shape[1], lots.sample.auctions),
+        shares = sparse.csr_array(
+            (1 / cells.sizes[cell], (lots.sample.auction[order], cell * len(WIDTHS) + step)),
+            shape=(lots.sample.auctions, self._shape[0] * self._shape[1]),
         )
-        self._shifts = RegressionError(lots, cells.of_bid)
+        self._shares = bundles.totals(shares).T.tocsr()
+        self._shifts = bundles.regression_error(lots, cells.of_bid)
         self._per_shift = (lots.sign * cells.quantiles if lots.multiplicative else 1) / slopes
 
     def __call__(self, weights: FloatArray) -> FloatArray:

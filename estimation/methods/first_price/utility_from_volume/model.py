@@ -23,7 +23,8 @@ _SHAPE = slice(2, 2 + len(SHAPE_CENTRE))
 _BELIEFS = slice(_SHAPE.stop, _SHAPE.stop + _BELIEF_DEGREE)
 _UTILITY = slice(_BELIEFS.stop, None)
 _UTILITY_SPREAD = [2.0, 1.0, 1.0, 1.0, 1.0]  # weak priors; see `benchmarks.utility_from_volume`
-_LOG_AGGRESSION_LIMITS = (-3.0, 8.0)
+_LEAST_LOG_AGGRESSION, _MOST_LOG_AGGRESSION = -3.0, 8.0
+_ALL = len(NODES)
 
 _POLYNOMIALS = legendre.legvander(2 * np.append(0, NODES) - 1, _BELIEF_DEGREE)[:, 1:]
 _BELIEF_BASIS = (_POLYNOMIALS[1:] - _POLYNOMIALS[0]).T
@@ -70,34 +71,38 @@ class VolumeModel:
         return np.asarray(np.exp(rises - rises[:, -1:]))
 
     def bids(
-        self, parameters: FloatArray, n_bidders: FloatArray, volumes: FloatArray
+        self, parameters: FloatArray, n_bidders: FloatArray, volumes: FloatArray, nodes: int = _ALL
     ) -> FloatArray:
-        """By row, cell and node.
+        """By row, cell and node, at so many of the lowest nodes.
 
         The equation is stiff where bidders are many or risk averse, so the margin v - Q takes
         second-order backward steps, each solved by one Newton step from an extrapolation.
         """
-        values, slopes = self.values(parameters), self.belief_slopes(parameters)
-        rises = np.diff(values, axis=1)[:, :, None]
-        pulls = STEP * slopes.T[:, :, None] * (n_bidders - 1)
-        at_zero = self._aggression(parameters, np.zeros(1))[0]
-        margins = [rises[:, j] / (STEP + pulls[j] * at_zero) for j in range(2)]
-        for j in range(2, len(NODES)):
-            guess = np.maximum(2 * margins[-1] - margins[-2], margins[-1] / 2)
-            aggression, elasticity = self._aggression(parameters, volumes * guess)
-            known = 2 * margins[-1] - margins[-2] / 2 + 1.5 * rises[:, j - 1] - rises[:, j - 2] / 2
-            excess = guess * (1.5 + pulls[j] * aggression) - known
-            margin = guess - excess / (1.5 + pulls[j] * aggression * np.maximum(elasticity, 0.1))
+        values, slopes = self.values(parameters)[:, :nodes], self.belief_slopes(parameters)
+        # The loop's arrays are flat, by row and cell: broadcasting would double its time.
+        rises = np.repeat(np.diff(values).T, len(volumes), axis=1)
+        pulls = (STEP * slopes.T[:, :, None] * (n_bidders - 1)).reshape(len(NODES), -1)
+        terms = tuple(np.repeat(parameters[:, _UTILITY].T, len(volumes), axis=1))
+        stakes = np.tile(volumes / self.stake, len(parameters))
+        at_zero, pushes = _aggression(terms, 0 * stakes)[0], 1.5 * rises[1:] - rises[:-1] / 2
+        margins = [rises[j] / (STEP + pulls[j] * at_zero) for j in range(2)]
+        for pull, push in zip(pulls[2:nodes], pushes, strict=True):
+            twice = 2 * margins[-1]
+            guess = np.maximum(twice - margins[-2], margins[-1] / 2)
+            aggression, elasticity = _aggression(terms, stakes * guess)
+            aggression *= pull
+            excess = guess * (1.5 + aggression) - (twice - margins[-2] / 2 + push)
+            margin = guess - excess / (1.5 + aggression * np.maximum(elasticity, 0.1))
             margins.append(np.maximum(margin, guess / 10))
-        return np.asarray(values[:, None] - np.stack(margins, axis=-1))
+        return np.asarray(values[:, None] - np.transpose(margins).reshape(len(values), -1, nodes))
 
     def log_aggression(self, parameters: FloatArray, payoffs: FloatArray) -> FloatArray:
         """log(lambda(y) / y), which constant relative risk aversion makes constant."""
-        return np.asarray(np.log(self._aggression(parameters, payoffs)[0]))
+        return np.asarray(np.log(self._at_payoffs(parameters, payoffs)[0]))
 
     def relative_risk_aversion(self, parameters: FloatArray, payoffs: FloatArray) -> FloatArray:
         """-y U'' / U', which is y (lambda' - 1) / lambda."""
-        aggression, elasticity = self._aggression(parameters, payoffs)
+        aggression, elasticity = self._at_payoffs(parameters, payoffs)
         return elasticity - 1 / aggression
 
     def utility(self, parameters: FloatArray, payoffs: FloatArray) -> FloatArray:
@@ -105,7 +110,7 @@ class VolumeModel:
         logs = np.log(payoffs)
         fine = np.union1d(logs, np.linspace(logs[0], logs[-1], 200))
         rises = scipy.integrate.cumulative_trapezoid(
-            1 / self._aggression(parameters, np.exp(fine))[0], fine, initial=0
+            1 / self._at_payoffs(parameters, np.exp(fine))[0], fine, initial=0
         )
         return np.asarray(np.exp(rises - rises[:, -1:])[:, np.searchsorted(fine, logs)])
 
@@ -113,20 +118,24 @@ class VolumeModel:
         """The derivative of log Fb with respect to the logit of the rank."""
         return np.asarray(np.exp(parameters[:, _BELIEFS] @ _BELIEF_BASIS) * (1 - NODES))
 
-    def _aggression(
+    def _at_payoffs(
         self, parameters: FloatArray, payoffs: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """lambda(y) / y, and the elasticity of lambda.
+        return _aggression(tuple(parameters[:, _UTILITY].T[:, :, None]), payoffs / self.stake)
 
-        The log of the first is a constant, which is all under constant relative risk aversion; the
-        term that is all under constant absolute risk aversion; and three that grow more slowly.
-        """
-        constant, linear, slow, first, second = parameters[:, _UTILITY].T[:, :, None]
-        y = payoffs / self.stake
-        w = y / (1 + y)
-        rate = np.minimum(linear / 2 * y, 100) + 1e-300  # neither overflows nor is zero
-        absolute = np.expm1(rate) / rate
-        log_aggression = constant + np.log(absolute) + slow * np.log1p(y) + (first + second * w) * w
-        growth = rate + 1 / absolute - 1 + slow * w + (first + 2 * second * w) * w * (1 - w)
-        held = np.clip(log_aggression, *_LOG_AGGRESSION_LIMITS)
-        return np.exp(held), 1 + growth * (held == log_aggression)
+
+def _aggression(terms: tuple[FloatArray, ...], y: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """lambda(y) / y, and the elasticity of lambda, for payoffs in stakes.
+
+    The log of the first is a constant, which is all under constant relative risk aversion; the
+    term that is all under constant absolute risk aversion; and three that grow more slowly.
+    """
+    constant, linear, slow, first, second = terms
+    w = y / (1 + y)
+    rate = np.minimum(linear / 2 * y, 100) + 1e-300  # neither overflows nor is zero
+    absolute, bend = np.expm1(rate) / rate, second * w
+    tilt = first + bend
+    log_aggression = constant + np.log(absolute) + slow * np.log1p(y) + tilt * w
+    growth = rate + 1 / absolute - 1 + (slow + (tilt + bend) * (1 - w)) * w
+    held = np.minimum(np.maximum(log_aggression, _LEAST_LOG_AGGRESSION), _MOST_LOG_AGGRESSION)
+    return np.exp(held), 1 + growth * (held == log_aggression)

@@ -27,10 +27,10 @@ _TOLERATED_MISFIT = 0.02  # a judgement; it only warns
 def utility_findings(cells: Cells, fit: VolumeFit, confidence: float) -> Findings:
     """The `utility` table, on the payoffs that the data contain."""
     payoffs = np.unique(_payoff_quantiles(cells, fit, _SHOWN))
-    aversion = fit.model.relative_risk_aversion(fit.parameters, payoffs)
+    aversion = fit.model.relative_risk_aversion(fit.resampled, payoffs)
     table = pl.DataFrame(
         {"payoff": payoffs}
-        | Drawn(fit.model.utility(fit.parameters, payoffs)).columns("utility", confidence)
+        | Drawn(fit.model.utility(fit.resampled, payoffs)).columns("utility", confidence)
         | Drawn(aversion).columns("relative_risk_aversion", confidence, "risk_aversion_")
     )
     middle = len(payoffs) // 2
@@ -69,7 +69,7 @@ def utility_findings(cells: Cells, fit: VolumeFit, confidence: float) -> Finding
 def shape_findings(cells: Cells, fit: VolumeFit, confidence: float) -> Findings:
     """Tests of the two usual utility functions. Departures compare small and large payoffs."""
     payoffs = _payoff_quantiles(cells, fit, _COMPARED)
-    aversion = fit.model.relative_risk_aversion(fit.parameters, payoffs)
+    aversion = fit.model.relative_risk_aversion(fit.resampled, payoffs)
     unexplained = aversion[:, :-1] - aversion[:, -1:] * payoffs[:-1] / payoffs[-1]
     tests = {
         kind: HypothesisTest(
