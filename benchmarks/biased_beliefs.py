@@ -1,5 +1,7 @@
 """Accuracy, coverage, size, power and speed of biased_beliefs."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import polars as pl
 from scipy import stats
@@ -13,11 +15,47 @@ from estimation.numerics.bootstrap import bootstrap_batches
 from estimation.numerics.intervals import p_value
 from estimation.progress import Progress
 from estimation.simulation import equilibrium_bids
-from estimation.simulation.beliefs import as_beliefs, biased_belief_auctions, common_shock_auctions
+from estimation.simulation.beliefs import (
+    as_beliefs,
+    biased_belief_auctions,
+    common_shock_auctions,
+    nonseparable_auctions,
+)
 
 DRAWS = 199
 SHOCK = stats.lognorm(0.2)
 BETTER_LOTS = {2: SHOCK, 5: stats.lognorm(0.2, scale=1.2)}
+WIDER_SHOCK = {2: SHOCK, 5: stats.lognorm(0.27, scale=1.1)}
+# Kinds of lot. Better ones draw more bidders in the first, and spread values more in the second.
+THREE_KINDS = {
+    "values": [stats.beta(1.5, 4), stats.beta(2, 2), stats.beta(4, 1.5)],
+    "shares": {3: [0.4, 0.35, 0.25], 5: [0.25, 0.35, 0.4]},
+}
+
+
+def continuum(tilt):
+    """The log shock has a spread of 0.2, and each spread of it adds `tilt` to that of values."""
+    scores = stats.norm.ppf((np.arange(20) + 0.5) / 20)
+    laws = [stats.lognorm(0.25 * np.exp(tilt * x), scale=np.exp(0.2 * x)) for x in scores]
+    return {"values": laws}
+
+
+@dataclass(frozen=True)
+class Optimistic:
+    """Footnote 13's beliefs about the ranks of any law."""
+
+    law: object
+
+    def cdf(self, values):
+        return as_beliefs("optimistic").cdf(self.law.cdf(values))
+
+    def ppf(self, ranks):
+        return self.law.ppf(np.minimum(as_beliefs("optimistic").ppf(ranks), 1))
+
+
+def true_markup(design):
+    many = nonseparable_auctions(50_000, [3, 5], rng=0, **design)
+    return (1 - many["bid"] / many["value"]).median()
 
 
 def run(bids, draws=DRAWS, **options):
@@ -128,22 +166,29 @@ def extensions(replications=40):
 
 
 def nonseparable(replications=40):
-    """The best case for a shock of any form: there are three kinds of lot, and each one's is known.
-
-    Without separability nothing links the kinds, and telling them apart takes three bids. So one
-    kind's curves rest on a third of the auctions with 3 and 5 bidders.
-    """
+    """The mixture on three kinds of lot, with 3 or 5 bidders."""
+    hopeful = THREE_KINDS | {"beliefs": [Optimistic(law) for law in THREE_KINDS["values"]]}
     rows = []
-    for auctions in (1000, 4000, 30_000):
-        samples = (
-            biased_belief_auctions(auctions // 6, [3, 5], beliefs="optimistic", rng=rng)
-            for rng in generators(f"nonseparable {auctions}", replications)
-        )
-        results = [run(bids, 39) for bids in samples]
-        scores = [
-            score(r, "uniform", "optimistic") for r in results if len(r.tables["distribution"])
-        ]
-        rows.append(average(f"{auctions:,} auctions", scores))
+    for name, design, auctions in (
+        ("correct", THREE_KINDS, 4000),
+        ("optimistic", hopeful, 4000),
+        ("optimistic", hopeful, 16_000),
+    ):
+        truth, scores = true_markup(design), []
+        for rng in generators(f"nonseparable {name} {auctions}", replications):
+            bids = nonseparable_auctions(auctions // 2, [3, 5], rng=rng, **design)
+            result = run(bids, 39, estimator="mixture")
+            markup = result.estimates["median_markup"]
+            scores.append(
+                {
+                    "markup over truth": markup.value / truth,
+                    "its standard error": markup.se / truth,
+                    "covered": covers(markup, truth),
+                    "rejects": result.tests["correct_beliefs"].p_value <= 0.05,
+                    "undecided": "beliefs_undecided" in {w.code for w in result.warnings},
+                }
+            )
+        rows.append(average(f"{name} beliefs, {auctions:,} auctions", scores))
     table(rows)
 
 
@@ -228,6 +273,7 @@ def sieve_variants(replications=40):
     sieve_rates(
         {
             "correct, better lots with 5": (replications, 2000, "uniform", BETTER_LOTS, False),
+            "correct, wider shock with 5": (replications, 2000, "uniform", WIDER_SHOCK, False),
             "correct, 1,000 auctions": (replications, 500, "uniform", SHOCK, False),
             "footnote 13, same_shock": (replications // 2, 2000, "optimistic", SHOCK, True),
         }

@@ -1,18 +1,19 @@
 """Accuracy, coverage, the test of fit and speed of unobserved_heterogeneity."""
 
 import os
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from scipy import stats
 
-from benchmarks.biased_beliefs import average, covers
+from benchmarks.biased_beliefs import THREE_KINDS, average, continuum, covers, true_markup
 from benchmarks.harness import generators, main, measured, table, target
 from estimation import estimate, read_dataset
 from estimation.policy.markup import markup
 from estimation.simulation.affiliated import affiliated_auctions
-from estimation.simulation.beliefs import common_shock_auctions
+from estimation.simulation.beliefs import common_shock_auctions, nonseparable_auctions
 
 SHOCK = stats.lognorm(0.3)
 DESIGNS = {
@@ -121,6 +122,29 @@ def misfit(replications=10):
     table(rows)
 
 
+def nonseparable(replications=20):
+    """Both estimators on shocks that do not scale values, with 3 or 5 bidders."""
+    designs = {"three kinds": THREE_KINDS, "tilt 0.3": continuum(0.3), "tilt 0.12": continuum(0.12)}
+    rows = []
+    for (name, design), auctions in product(designs.items(), (1000, 4000)):
+        truth, scores = true_markup(design), []
+        for rng in generators(f"nonseparable {name} {auctions}", replications):
+            bids = read_dataset(nonseparable_auctions(auctions // 2, [3, 5], rng=rng, **design))
+            mixture, separable = (run(bids, 39, estimator=e) for e in ("mixture", "separable"))
+            codes = {notice.code for notice in separable.warnings}
+            scores.append(
+                {
+                    "kinds": mixture.estimates["kinds"].value,
+                    "mixture over truth": mixture.estimates["median_markup"].value / truth,
+                    "covered": covers(mixture.estimates["median_markup"], truth),
+                    "separable over truth": separable.estimates["median_markup"].value / truth,
+                    "it warns": bool(codes & {"shock_not_separable", "poor_fit"}),
+                }
+            )
+        rows.append(average(f"{name}, {auctions:,} auctions", scores))
+    table(rows)
+
+
 def speed():
     """The timber file is timed if BIDLENS_TEST_DATA names its folder."""
     small = read_dataset(common_shock_auctions(2000, 3, rng=0))
@@ -147,4 +171,11 @@ def speed():
 
 
 if __name__ == "__main__":
-    main(__doc__, speed=speed, recovery=recovery, reserve=reserve, misfit=misfit)
+    main(
+        __doc__,
+        speed=speed,
+        recovery=recovery,
+        reserve=reserve,
+        misfit=misfit,
+        nonseparable=nonseparable,
+    )

@@ -6,12 +6,17 @@ import polars as pl
 from estimation import prose
 from estimation.arrays import FloatArray
 from estimation.findings.plots import curve, value_plot
+from estimation.notices import Notice
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
 from estimation.numerics.intervals import out_of_sample, p_value
 from estimation.numerics.ranks import PERCENTILES, RANKS
 from estimation.prose import percent, terms, with_interval
 from estimation.result import Estimate, Findings, HypothesisTest
+
+CORRECT_BELIEFS = "Bidders' beliefs about their rivals' values are correct."
+# A gap between CDFs. That of the paper's example of wrong beliefs, in its footnote 13, is 0.125.
+_MATERIAL_GAP = 0.1
 
 
 def distribution_findings(
@@ -74,12 +79,31 @@ def _maxmin_findings(pessimism: Drawn, confidence: float) -> Findings:
     )
 
 
-def verdict(test: HypothesisTest, confidence: float) -> Findings:
-    """The test of correct beliefs, and a sentence on it."""
+def with_verdict(test: HypothesisTest, curves: Findings, confidence: float) -> Findings:
+    """The test of correct beliefs and a sentence on it, before the findings on the `curves`.
+
+    A test that does not reject shows nothing, unless `belief_gap` is surely small too.
+    """
+    tested = Findings(tests={"correct_beliefs": test})
     if test.p_value is None:
-        return Findings(tests={"correct_beliefs": test})
-    finding = "reject" if test.p_value <= 1 - confidence else "do not reject"
-    return Findings(
-        summary=[f"The bids {finding} correct beliefs ({prose.p_value(test.p_value)})."],
-        tests={"correct_beliefs": test},
+        return tested + curves
+    chance, most = prose.p_value(test.p_value), curves.estimates["belief_gap"].ci_high
+    if test.p_value <= 1 - confidence:
+        return Findings(summary=[f"The bids reject correct beliefs ({chance})."]) + tested + curves
+    if most is not None and most <= _MATERIAL_GAP:
+        sentence = (
+            f"The bids do not reject correct beliefs ({chance}), and rule out an error of more "
+            f"than {percent(most)} in the share of rivals below any price."
+        )
+        return Findings(summary=[sentence]) + tested + curves
+    error = "any error" if most is None else f"an error of {percent(most)}"
+    message = (
+        f"The test does not reject correct beliefs, but neither do the bids rule out {error} in "
+        "the share of rivals below a price. Do not conclude that beliefs are correct. More "
+        "auctions would tell, above all with numbers of bidders that lie far apart."
     )
+    undecided = Findings(
+        summary=[f"The bids cannot tell whether beliefs are correct ({chance})."],
+        warnings=[Notice(code="beliefs_undecided", message=message, severity="caution")],
+    )
+    return undecided + tested + curves

@@ -88,7 +88,7 @@ class Minimum:
     @property
     def notices(self) -> list[Notice]:
         message = (
-            f"The fit was still improving after {_MOST_EVALUATIONS} steps, so the data say little "
+            "The fit was still improving when the search ended, so the data say little "
             "about some part of the model. Treat the estimates as rough, or send more auctions."
         )
         return [] if self.converged else [Notice(code="not_converged", message=message)]
@@ -96,11 +96,15 @@ class Minimum:
 
 @dataclass(frozen=True)
 class Restricted:
-    """`held` is the fit with some parameters at zero, and `freed` the full model at that point."""
+    """`held` is the fit with some parameters at zero, and `freed` the full model at that point.
+
+    Their scores are weighed by `metric`, which by default is their covariance in the full model.
+    """
 
     held: Minimum
     freed: Minimum
     fixed: IntArray
+    metric: FloatArray | None = None
 
     @classmethod
     def of(cls, held: Minimum, gaps: Gaps, prior: Prior, fixed: IntArray) -> "Restricted":
@@ -113,7 +117,8 @@ class Restricted:
         gaps = self.held.gaps[None] if noise is None else self.held.leftover(noise)
         scores = gaps @ self.freed.jacobian[:, self.fixed]
         covariance = self.freed.covariance[np.ix_(self.fixed, self.fixed)]
-        return np.column_stack([np.sum(scores @ covariance * scores, 1), np.sum(gaps**2, 1)])
+        metric = covariance if self.metric is None else self.metric
+        return np.column_stack([np.sum(scores @ metric * scores, 1), np.sum(gaps**2, 1)])
 
 
 def nudged(parameters: FloatArray) -> FloatArray:

@@ -124,6 +124,41 @@ def common_shock_auctions(
     )
 
 
+def nonseparable_auctions(
+    auctions: int,
+    n_bidders: int | Sequence[int],
+    *,
+    values: Sequence[str | Distribution],
+    beliefs: Sequence[str | Distribution] | None = None,
+    shares: Mapping[int, Sequence[float]] | None = None,
+    side: Side = "sale",
+    risk_aversion: float = 0.0,
+    rng: np.random.Generator | int,
+) -> pl.DataFrame:
+    """Lots of several kinds, which bidders see. `values` and `beliefs` have a law for each kind.
+
+    `shares` gives the kinds' chances for each number of bidders. By default they are equal, and
+    beliefs are correct. The columns are auction, n_bidders, value, bid and kind.
+    """
+    generator, parts, made = np.random.default_rng(rng), [], 0
+    for n in np.atleast_1d(n_bidders).tolist():
+        chances = np.full(len(values), 1 / len(values)) if shares is None else shares[n]
+        counts = generator.multinomial(auctions, chances)
+        for kind in np.flatnonzero(counts).tolist():
+            table = biased_belief_auctions(
+                int(counts[kind]),
+                n,
+                values=values[kind],
+                beliefs=(beliefs or values)[kind],
+                side=side,
+                risk_aversion=risk_aversion,
+                rng=generator,
+            )
+            parts.append(table.with_columns(pl.col("auction") + made, kind=kind))
+            made += int(counts[kind])
+    return pl.concat(parts)
+
+
 def _under_cutoffs(
     table: pl.DataFrame, cutoffs: FloatArray, believed: Distribution, side: Side, aversion: float
 ) -> FloatArray:

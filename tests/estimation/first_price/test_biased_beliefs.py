@@ -5,9 +5,11 @@ from scipy import stats
 
 from estimation import estimate, read_dataset
 from estimation.errors import InputError
+from estimation.findings.beliefs import with_verdict
 from estimation.methods.first_price.biased_beliefs.bid_curves import BidCurves
 from estimation.methods.first_price.biased_beliefs.inversion import invert
 from estimation.numerics.ranks import RANKS
+from estimation.result import Estimate, Findings, HypothesisTest
 from estimation.simulation import equilibrium_bids, first_price_auctions
 from estimation.simulation.beliefs import (
     OptimisticBeliefs,
@@ -199,3 +201,22 @@ def test_noise_in_the_bids_does_not_shrink_risk_aversion():
     ]
     median = np.median([result.estimates["risk_aversion"].value for result in found])
     assert median == pytest.approx(0.4, abs=0.1)
+
+
+def test_a_test_that_cannot_tell_does_not_read_as_correct_beliefs():
+    few = run(biased_belief_auctions(60, [2, 5], beliefs="uniform", rng=8))
+    assert "beliefs_undecided" in codes(few)
+    assert "cannot tell whether beliefs are correct" in few.summary
+
+    close = Findings(estimates={"belief_gap": Estimate(value=0.02, ci_low=0, ci_high=0.05)})
+    verdict = with_verdict(HypothesisTest(null="", p_value=0.4), close, 0.95)
+    assert not verdict.warnings
+    assert "rule out an error of more than 5" in verdict.summary[0]
+
+
+def test_the_error_of_risk_aversion_is_that_between_samples():
+    """Over 60 such samples log(1 - gamma) has a spread of 0.14, which is 0.085 in gamma."""
+    bids = biased_belief_auctions(3000, [2, 5], risk_aversion=0.4, rng=9)
+    gamma = run(bids, 100, risk_aversion="estimate").estimates["risk_aversion"]
+    assert gamma.ci_low < 0.4 < gamma.ci_high
+    assert gamma.se / (1 - gamma.value) == pytest.approx(0.14, rel=0.35)

@@ -44,8 +44,8 @@ def aggression_at(coefficients: FloatArray, basis: FloatArray = BASIS) -> FloatA
     return np.exp(np.clip(coefficients @ basis.T, -_LOG_LIMIT, _LOG_LIMIT))
 
 
-def fit_aggression(curves: BidCurves) -> tuple[Minimum, FloatArray]:
-    """The fit of the fall on the rise, and each draw's whitened noise.
+def fit_aggression(curves: BidCurves) -> tuple[Minimum, Minimum, FloatArray]:
+    """The fit of the fall on the rise, the same under a rougher prior, and each draw's noise.
 
     The rise is noisy too, most of all at low ranks, and least squares would shrink k there. So the
     weights are updated with k (Hansen, Heaton and Yaron, 1996). The criterion's gradient is then
@@ -73,7 +73,8 @@ def fit_aggression(curves: BidCurves) -> tuple[Minimum, FloatArray]:
     aggression = aggression_at(best.parameters, _BETWEEN)
     left = (fall - aggression * rise) @ weigh(aggression)[0].T
     rougher = _prior(np.exp(odds @ np.log(_SPREADS[_FOR_ERRORS])))
-    return replace(best.with_true_curvature(gaps), prior=rougher), left[1:] - left[0]
+    best = best.with_true_curvature(gaps)
+    return best, replace(best, prior=rougher), left[1:] - left[0]
 
 
 def _prior(spread: FloatArray) -> Prior:

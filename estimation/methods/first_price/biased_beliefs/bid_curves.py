@@ -4,14 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from estimation.arrays import FloatArray
+from estimation.arrays import FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
 from estimation.data.screening import Exclusion
 from estimation.diagnostics.sample import outlier_notices
 from estimation.notices import Notice
 from estimation.numerics.bootstrap import bootstrap_batches
-from estimation.numerics.quantiles import fit_quantiles
+from estimation.numerics.interpolation import interpolate
+from estimation.numerics.quantiles import QuantileFit, bin_edges, fit_quantiles
 from estimation.numerics.ranks import RANKS
 from estimation.options import Options
 from estimation.progress import Progress
@@ -64,15 +66,18 @@ def fit_bid_curves(
     order = np.argsort(bids, kind="stable")
     members = [order[sample.n_bidders[order] == n] for n in counts]
     fits = [fit_quantiles(bids[rows]) for rows in members]
+    tallies = [
+        _tally(fit, sample.auction[rows], sample.auctions)
+        for fit, rows in zip(fits, members, strict=True)
+    ]
     shape = (len(counts), 2, len(RANKS))
 
-    @np.errstate(over="ignore", invalid="ignore")  # such a draw fails, and is counted
     def redraw(weights: FloatArray) -> FloatArray:
-        curves = np.empty((len(weights), *shape))
-        for j, (fit, rows) in enumerate(zip(fits, members, strict=True)):
-            for draw, each in enumerate(weights[:, sample.auction[rows]]):
-                curve = fit.redraw(bids[rows], each)
-                curves[draw, j] = curve.quantile(RANKS), curve.slope(RANKS)
+        curves, by_auction = np.empty((len(weights), *shape)), np.ascontiguousarray(weights.T)
+        for j, (fit, tally) in enumerate(zip(fits, tallies, strict=True)):
+            below, knots = np.cumsum(tally @ by_auction, axis=0).T, fit.curve.ranks
+            earlier = interpolate(knots, below / (below[:, -1:] + 1), knots)
+            curves[:, j, 0], curves[:, j, 1] = fit.moved(earlier, RANKS)
         shift = shifts(weights)[:, :, None]
         curves[:, :, 0] = scale.moved(curves[:, :, 0], shift)
         if scale.multiplicative:
@@ -96,3 +101,10 @@ def fit_bid_curves(
         slopes=curves[0, :, 1],
         notices=outlier_notices(sum(sum(fit.outliers) for fit in fits)) + draws.notices,
     )
+
+
+def _tally(fit: QuantileFit, auction: IntArray, auctions: int) -> sparse.csr_array:
+    """Each auction's bids between the curve's knots. `auction` runs from the lowest bid up."""
+    ordinary = auction[fit.outliers[0] : len(auction) - fit.outliers[1]]
+    bins = np.searchsorted(bin_edges(len(ordinary)), np.arange(len(ordinary)))
+    return sparse.csr_array((np.ones(len(bins)), (bins, ordinary)), (bins[-1] + 1, auctions))

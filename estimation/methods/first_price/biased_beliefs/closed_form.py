@@ -10,8 +10,9 @@ from estimation.data.sample import Sample
 from estimation.data.screening import reserve_binds
 from estimation.diagnostics.independence import independence_findings
 from estimation.diagnostics.sample import varying_reserve
-from estimation.findings.beliefs import distribution_findings, verdict
+from estimation.findings.beliefs import distribution_findings, with_verdict
 from estimation.findings.values import value_table
+from estimation.methods.first_price.shock.separability import separability_findings
 from estimation.model.environment import Environment
 from estimation.model.fit import Fit, LotModel
 from estimation.model.market import Market
@@ -20,7 +21,6 @@ from estimation.notices import Notice
 from estimation.numerics.bootstrap import generator
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import midpoints
-from estimation.numerics.intervals import pointwise, standard_error
 from estimation.policy.markup import fitted_markup
 from estimation.progress import Progress
 from estimation.prose import with_interval
@@ -58,10 +58,10 @@ def closed_form(sample: Sample, options: BiasedBeliefsOptions, progress: Progres
         found = _values_and_beliefs(lots, curves, inversion, environment, options)
     notices = varying_reserve(lots) + curves.notices
     findings = (
-        verdict(checks.correct_beliefs_test(curves, given), options.confidence)
-        + found
+        with_verdict(checks.correct_beliefs_test(curves, given), found, options.confidence)
         + (control.findings() if control else Findings())
         + dependence
+        + (Findings() if reserve_binds(sample) else separability_findings(lots))
         + lots.findings()
         + Findings(caveats=[_DEPENDENT] if dependence.warnings else [], warnings=notices)
     )
@@ -115,14 +115,13 @@ def _risk_aversion(
         given = Findings(estimates={"risk_aversion": Estimate(value=options.risk_aversion)})
         return np.full(len(inversion.values), 1 - options.risk_aversion), given
 
-    lowest = np.log(inversion.aggression[:, 0])
-    implied = -np.expm1(-lowest)
+    implied = 1 - 1 / inversion.aggression[:, 0]
     allowed = np.clip(implied, 0, MOST_RISK_AVERSION)
-    limits = np.array(pointwise(lowest[0], lowest[1:], options.confidence))
+    limits = np.array(inversion.lowest.interval(options.confidence))
     low, high = np.clip(-np.expm1(-limits), 0, MOST_RISK_AVERSION)
     if low == high:  # the whole interval lies outside what the model allows
         low = high = np.nan
-    se = standard_error(lowest[1:]) * (1 - implied[0])
+    se = inversion.lowest.se * (1 - implied[0])
     estimate = Estimate(value=allowed[0], se=float(se), ci_low=low, ci_high=high)
     message = (
         "Risk aversion rests on the least competitive bids alone, and on bidders knowing the "

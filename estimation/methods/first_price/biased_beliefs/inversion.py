@@ -16,6 +16,8 @@ import scipy
 
 from estimation.arrays import FloatArray
 from estimation.notices import Notice
+from estimation.numerics.distance import Minimum
+from estimation.numerics.drawn import Drawn
 from estimation.numerics.ranks import RANKS, ironed
 
 from .aggression import BASIS, aggression_at, fit_aggression
@@ -30,9 +32,13 @@ class Inversion:
 
     `aggression` is k, `by_bidders` has each number of bidders' own values, and `log_belief` is
     log Fb / (1 - gamma). `error` is the standard error of log k, which needs no draws.
+
+    `lowest` is log k(0), with draws under the estimate's own prior. The rougher one allows for bias
+    where k bends. At the end of the series it only adds noise, and made errors 40% too large.
     """
 
     aggression: FloatArray
+    lowest: Drawn
     error: FloatArray
     values: FloatArray
     by_bidders: FloatArray
@@ -41,9 +47,13 @@ class Inversion:
 
 
 def invert(curves: BidCurves, rng: np.random.Generator) -> Inversion:
-    fit, noise = fit_aggression(curves)
-    steps = np.pad(fit.steps(noise) + fit.prior_errors(len(noise), rng), ((1, 0), (0, 0)))
-    aggression = aggression_at(fit.parameters + steps)
+    smooth, fit, noise = fit_aggression(curves)
+
+    def drawn(each: Minimum) -> FloatArray:
+        steps = each.steps(noise) + each.prior_errors(len(noise), rng)
+        return aggression_at(each.parameters + np.pad(steps, ((1, 0), (0, 0))))
+
+    aggression, lowest = drawn(fit), Drawn(np.log(drawn(smooth)[:, 0]))
     by_bidders = curves.bids + curves.shading / aggression[:, None]
     values = curves.precisions @ by_bidders
     values[:, 0] = curves.bids[:, :, 0] @ curves.precisions  # the worst value is bid in full
@@ -51,4 +61,4 @@ def invert(curves: BidCurves, rng: np.random.Generator) -> Inversion:
     rises = scipy.integrate.cumulative_trapezoid(aggression, log_ranks, initial=0)
     error = np.sqrt(np.sum(BASIS @ fit.covariance * BASIS, axis=1))
     log_belief = rises - rises[:, -1:]
-    return Inversion(aggression, error, ironed(values), by_bidders, log_belief, fit.notices)
+    return Inversion(aggression, lowest, error, ironed(values), by_bidders, log_belief, fit.notices)

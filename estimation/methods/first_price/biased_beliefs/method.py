@@ -25,7 +25,7 @@ from estimation.data.selection import (
 from estimation.errors import InputError
 from estimation.findings.reserve import price_fit
 from estimation.method import Method
-from estimation.methods.first_price.shock.auctions import with_levels, with_pairs
+from estimation.methods.first_price.shock.auctions import for_mixture, with_levels, with_pairs
 from estimation.model.fit import Fit
 from estimation.progress import Progress
 from estimation.result import Estimate, Findings
@@ -33,6 +33,7 @@ from estimation.result import Estimate, Findings
 from . import PURPOSE
 from .closed_form import closed_form
 from .instruments import first_stage
+from .mixture import mixture
 from .options import BiasedBeliefsOptions
 from .sieve import sieve
 
@@ -47,6 +48,8 @@ def select(sample: Sample, options: BiasedBeliefsOptions) -> Sample:
         sample = with_pairs(with_levels(usable_bids(sample, options), options))
         sample = with_varying_bidders(sample, _FEWEST_FOR_THE_SIEVE)
         sample = with_commonest_counts(sample)
+    elif options.estimator == "mixture":
+        sample = with_varying_bidders(for_mixture(sample, options), _FEWEST_FOR_THE_SIEVE)
     else:
         sample = with_instruments(usable_bids(sample, options), options.first_stage_columns)
         sample = with_varying_bidders(sample, _FEWEST_FOR_EACH_COUNT)
@@ -63,11 +66,14 @@ def select(sample: Sample, options: BiasedBeliefsOptions) -> Sample:
 
 
 def estimate(sample: Sample, options: BiasedBeliefsOptions, progress: Progress) -> Fit:
-    return (sieve if options.estimator == "sieve" else closed_form)(sample, options, progress)
+    estimators = {"closed_form": closed_form, "sieve": sieve, "mixture": mixture}
+    return estimators[options.estimator](sample, options, progress)
 
 
 def price_beliefs(fit: Fit, options: BiasedBeliefsOptions) -> Findings:
     """The curve is shown, and no reserve, where bids contradict the closed form's assumptions."""
+    if options.estimator == "mixture":  # its findings hold the prices already
+        return Findings()
     priced = price_fit(fit, options)
     correlation = fit.findings.estimates.get("bid_correlation", Estimate()).ci_low or 0
     refuted = correlation >= _TOLERATED_CORRELATION or fit.findings.warning(
@@ -89,7 +95,7 @@ BIASED_BELIEFS = Method(
     title="Biased beliefs",
     purpose=PURPOSE,
     assumptions=(
-        "Values are private and independent, given the covariates (and, in the sieve, a shock).",
+        "Values are private and independent, given the covariates and any shock allowed for.",
         "Bidders share one belief about rivals' values, and bid in its equilibrium.",
         "Neither values nor beliefs depend on the number of bidders, which varies.",
     ),

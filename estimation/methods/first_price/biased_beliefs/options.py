@@ -13,9 +13,11 @@ MOST_RISK_AVERSION = 0.99
 class BiasedBeliefsOptions(PolicyOptions):
     """Options of biased_beliefs."""
 
-    estimator: Literal["closed_form", "sieve"] = Field(
+    estimator: Literal["closed_form", "sieve", "mixture"] = Field(
         default="closed_form",
-        description="`sieve` also allows for a shock to the lot that only the bidders see.",
+        description="`sieve` also allows for a shock to the lot that only the bidders see, and "
+        "that scales or shifts values. `mixture` allows for one of any form, given thousands of "
+        "auctions with three bids.",
     )
     risk_aversion: Annotated[float, Field(ge=0, le=MOST_RISK_AVERSION)] | Literal["estimate"] = (
         Field(
@@ -47,18 +49,18 @@ class BiasedBeliefsOptions(PolicyOptions):
 
     @model_validator(mode="after")
     def _options_suit_the_estimator(self) -> Self:
-        if self.estimator == "closed_form" and self.same_shock:
+        if self.estimator != "sieve" and self.same_shock:
             raise ValueError("`same_shock` is for the sieve. Set `estimator` to sieve")
         if self.endogenous_instrument and not self.instruments:
             raise ValueError("`endogenous_instrument` needs `instruments` that move it")
-        if self.estimator == "sieve" and self.instruments:
+        if self.estimator != "closed_form" and self.instruments:
             raise ValueError(
-                "`instruments` are for the closed form; the sieve lets the shock vary with the "
-                "number of bidders instead. Remove them, or set `estimator` to closed_form"
+                f"`instruments` are for the closed form; the {self.estimator} lets the shock vary "
+                "with the number of bidders instead. Remove them, or set `estimator` to closed_form"
             )
-        if self.estimator == "sieve" and self.risk_aversion == "estimate":
+        if self.estimator != "closed_form" and self.risk_aversion == "estimate":
             raise ValueError(
-                "The sieve cannot estimate `risk_aversion`, since a shock hides the lowest "
-                "private value. Give a number, or set `estimator` to closed_form"
+                f"The {self.estimator} cannot estimate `risk_aversion`, since a shock hides the "
+                "lowest private value. Give a number, or set `estimator` to closed_form"
             )
         return self

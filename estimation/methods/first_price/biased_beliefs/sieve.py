@@ -13,8 +13,9 @@ from estimation.arrays import FloatArray
 from estimation.data.homogenise import homogenise
 from estimation.data.sample import Sample
 from estimation.diagnostics.sample import ignored_reserve, unseen_bids
-from estimation.findings.beliefs import distribution_findings, verdict
+from estimation.findings.beliefs import CORRECT_BELIEFS, distribution_findings, with_verdict
 from estimation.methods.first_price.shock import misfit
+from estimation.methods.first_price.shock.separability import separability_findings
 from estimation.methods.first_price.shock.tables import shock_findings
 from estimation.model.environment import Environment
 from estimation.model.fit import Fit, LotModel
@@ -34,7 +35,7 @@ from .sieve_fit import Sieve
 
 _SMALL_STEP = 0.1  # the part of a draw's step over which its tangent is taken
 _NULLS = {
-    "correct_beliefs": "Bidders' beliefs about their rivals' values are correct.",
+    "correct_beliefs": CORRECT_BELIEFS,
     "correct_beliefs_and_shock": "Beliefs are correct, and the common-shock model holds.",
 }
 
@@ -77,9 +78,9 @@ def sieve(sample: Sample, options: BiasedBeliefsOptions, progress: Progress) -> 
     }
     notices = null.held.notices + best.notices + draws.notices
     notices += ignored_reserve(sample) + unseen_bids(sample, modelled=False)
+    curves = distribution_findings(markets[0].values.rows, RANKS, beliefs, lots.sign, confidence)
     findings = (
-        verdict(tests["correct_beliefs"], confidence)
-        + distribution_findings(markets[0].values.rows, RANKS, beliefs, lots.sign, confidence)
+        with_verdict(tests["correct_beliefs"], curves, confidence)
         + shock_findings(markets, lots.scale, confidence)
         + misfit.misfit_findings(
             problem.distances(rough, rough.gaps[None])[0],
@@ -88,6 +89,7 @@ def sieve(sample: Sample, options: BiasedBeliefsOptions, progress: Progress) -> 
             test="common_shock",
             null="Bids follow the common-shock model, with some beliefs.",
         )
+        + separability_findings(lots)
         + lots.findings()
         + Findings(estimates=estimates, tests=tests, warnings=notices)
     )

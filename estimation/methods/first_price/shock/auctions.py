@@ -9,11 +9,15 @@ from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
 from estimation.data.regression_error import RegressionError
 from estimation.data.sample import Sample
+from estimation.data.selection import usable_bids, with_common_counts, with_commonest_counts
+from estimation.errors import InputError
 from estimation.options import Options
 
 from .moments import Moments
 
 _MOST_BUNDLES = 2_000  # several times the number of moments, whose covariance they give
+_FEWEST_WITH_THREE = 1_000  # the least at which the mixture's error was measured
+_FEWEST_FOR_EACH_COUNT = 50  # of two bids each, which puts three bids in the average cell
 
 
 def with_levels(sample: Sample, options: Options) -> Sample:
@@ -30,6 +34,20 @@ def with_pairs(sample: Sample) -> Sample:
         "lone_bid",
         "a common shock shows only in two or more bids of one auction",
     )
+
+
+def for_mixture(sample: Sample, options: Options) -> Sample:
+    """The auctions from which kinds of lot can be told apart."""
+    sample = with_pairs(with_levels(usable_bids(sample, options), options))
+    sample = with_commonest_counts(with_common_counts(sample, _FEWEST_FOR_EACH_COUNT))
+    if (found := int(np.sum(sample.sizes > 2))) < _FEWEST_WITH_THREE:
+        raise InputError(
+            "too_few_auctions",
+            f"The mixture needs {_FEWEST_WITH_THREE} auctions with three bids or more to tell "
+            f"kinds of lot apart, and {found:,} are usable. Send more, or choose another "
+            "`estimator`.",
+        )
+    return sample
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,26 @@ def distances(
     return total
 
 
+class PairMisfit:
+    """`distances` for a likelihood, from each auction's shares of pairs of rivals in two blocks.
+
+    `surprises` are how far the shares `seen` exceed the model's. What the parameters could absorb
+    is taken out of them, so that the prior's pull is no misfit.
+    """
+
+    def __init__(self, seen: FloatArray, surprises: FloatArray, scores: FloatArray) -> None:
+        absorbed = scores @ np.linalg.lstsq(scores, surprises, rcond=1e-3)[0]
+        self._leftover = (surprises - absorbed) / len(scores)
+        self._size = np.sum(seen.mean(axis=0) ** 2)
+
+    def distances(self, noise: FloatArray | None = None) -> FloatArray:
+        """In the sample, or for each row of changes in the auctions' weights."""
+        gap = self._leftover.sum(axis=0)
+        left = gap[None] if noise is None else noise @ self._leftover
+        squares, with_gap = (np.sum(part**2, axis=1) for part in (left, left + gap))
+        return np.column_stack([squares, squares / self._size, with_gap / self._size])
+
+
 def misfit_findings(
     observed: FloatArray, draws: FloatArray, confidence: float, *, test: str, null: str
 ) -> Findings:

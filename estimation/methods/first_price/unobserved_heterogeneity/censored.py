@@ -11,9 +11,7 @@ An auction's likelihood is then multinomial, averaged over the shock. Private va
 distribution whatever the number of bidders, but the shock's mean may move with that number.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -31,6 +29,7 @@ from estimation.numerics.bootstrap import bootstrap_batches, generator
 from estimation.numerics.distance import NUDGE, Prior, nudged
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
+from estimation.numerics.likelihood import maximise
 from estimation.numerics.ranks import RANKS
 from estimation.numerics.shapes import (
     MASSES,
@@ -49,7 +48,6 @@ _CLASSES = 3  # of reserves, each of which costs as much time as all the auction
 _BLOCKS = 3  # groups of cells in the test of fit
 _STRAY = 1e-4  # the chance of a bid that lands anywhere, so that an outlier cannot decide the fit
 _BIDDING_RANKS = RANKS[::8]
-_MOST_STEPS = 100
 _TYPICAL_SHOCKS = (np.arange(7) + 0.5) / 7
 # Parameters, in spreads of the private part: its level, the logs of its spread and of the shock's,
 # the shock's slope in log n, and two shapes with the priors of `deconvolution`.
@@ -209,44 +207,24 @@ def fit_censored(
     lots: Homogenised, options: BidderOptions, progress: Progress
 ) -> tuple[list[Market], FloatArray, list[Notice]]:
     """The markets, and the rows of `misfit.distances` for the sample and the draws."""
-    model, root = (
-        CensoredShock(lots, options.knows_rivals, options.risk_aversion),
-        _PRIOR.precision_root,
-    )
+    model = CensoredShock(lots, options.knows_rivals, options.risk_aversion)
 
-    @lru_cache(maxsize=1)
-    def scores(*parameters: float) -> FloatArray:
-        logs = model.evaluate(nudged(np.array(parameters)))[0]
+    def scores(parameters: FloatArray) -> FloatArray:
+        logs = model.evaluate(nudged(parameters))[0]
         return np.asarray((logs[1:] - logs[0]).T / NUDGE)
 
-    def loss(parameters: FloatArray) -> float:
+    def log_likelihood(parameters: FloatArray) -> float:
         progress(0.3, "maximising the likelihood")
-        penalty = np.sum((root @ (parameters - _PRIOR.centre)) ** 2) / 2
-        return float(penalty - model.evaluate(parameters[None])[0].sum())
+        return float(model.evaluate(parameters[None])[0].sum())
 
-    def gradient(parameters: FloatArray) -> FloatArray:
-        return np.asarray(root.T @ root @ (parameters - _PRIOR.centre) - scores(*parameters).sum(0))
-
-    def information(parameters: FloatArray) -> FloatArray:
-        return scores(*parameters).T @ scores(*parameters) + root.T @ root
-
-    best, settled = _ascend(loss, gradient, information)
-    covariance, own = np.linalg.inv(information(best)), scores(*best)
+    fit = maximise(log_likelihood, scores, _PRIOR, _PRIOR.centre)
+    best = fit.parameters
     seen, surprises = model.evaluate(best[None])[1].swapaxes(0, 1)
-    # What the parameters could absorb is taken out, so that the prior's pull is no misfit.
-    leftover = (surprises - own @ np.linalg.lstsq(own, surprises, rcond=1e-3)[0]) / len(own)
-    gap = leftover.sum(axis=0)
+    pairs = misfit.PairMisfit(seen, surprises, fit.jacobian)
     shift = RegressionError(lots, np.zeros(len(lots.sample), dtype=np.intp))
 
-    def distances(left: FloatArray) -> FloatArray:
-        sizes = (
-            np.sum(part**2, axis=1) / np.sum(seen.mean(axis=0) ** 2) for part in (left, left + gap)
-        )
-        return np.column_stack([np.sum(left**2, axis=1), *sizes])
-
     def redraw(weights: FloatArray) -> FloatArray:
-        steps = (weights - 1) @ own @ covariance
-        return np.hstack([distances((weights - 1) @ leftover), shift(weights), steps])
+        return np.hstack([pairs.distances(weights - 1), shift(weights), fit.steps(weights - 1)])
 
     width, strata = misfit.WIDTH + 1 + len(best), lots.sample.n_bidders[lots.sample.starts]
     draws = bootstrap_batches(
@@ -254,15 +232,13 @@ def fit_censored(
     )
     rows = np.pad(draws.values, ((1, 0), (0, 0)))
     fits, shifts, steps = np.split(rows, [misfit.WIDTH, misfit.WIDTH + 1], axis=1)
-    fits[0] = distances(gap[None])
-    steps[1:] += generator(options, 1).standard_normal(steps[1:].shape) @ root @ covariance
+    fits[0] = pairs.distances()
+    steps[1:] += fit.prior_errors(len(draws.values), generator(options, 1))
     markets = [
         replace(market, values=Drawn(lots.scale.moved(market.values.rows, shifts)))
         for market in model.markets(best + steps)
     ]
-    message = "The likelihood was still rising when the search ended. Treat the estimates as rough."
-    notices = [] if settled else [Notice(code="not_converged", message=message)]
-    return markets, fits, notices + draws.notices
+    return markets, fits, fit.notices + draws.notices
 
 
 def as_held(environment: Environment) -> Environment:
@@ -278,26 +254,3 @@ def as_held(environment: Environment) -> Environment:
             part.above(cutoff) for cutoff in environment.scale.moved(market.reserves, -shocks).T
         ]
     return replace(environment, markets=tuple(markets))
-
-
-def _ascend(
-    loss: Callable[[FloatArray], float],
-    gradient: Callable[[FloatArray], FloatArray],
-    information: Callable[[FloatArray], FloatArray],
-) -> tuple[FloatArray, bool]:
-    """Scoring steps, halved until they descend. The end is a third of a standard error away."""
-    parameters = _PRIOR.centre
-    current = loss(parameters)
-    for _ in range(_MOST_STEPS):
-        slope, curvature = gradient(parameters), information(parameters)
-        free = (parameters > _PRIOR.floor) | (slope < 0)
-        step = np.zeros(len(slope))
-        step[free] = -np.linalg.solve(curvature[np.ix_(free, free)], slope[free])
-        if -step @ slope < 0.1:
-            return parameters, True
-        trials = (np.maximum(parameters + step / 2**k, _PRIOR.floor) for k in range(8))
-        better = next(((t, value) for t in trials if (value := loss(t)) < current), None)
-        if better is None:
-            return parameters, bool(-step @ slope < 1)
-        parameters, current = better
-    return parameters, False

@@ -53,7 +53,7 @@ _TOP, _LEAST_TOP = 4, 0.5
 _PRIOR = _LOOSE.with_parameter(_TOP, centre=0.85, spread=0.15)
 # Linear draws hold the moments' weights fixed, which understates errors where auctions are few and
 # each has leverage. A jackknife would put 0.5 here, and markups' intervals then cover 87% in
-# `benchmarks.awkward`, which set this.
+# `benchmarks.awkward`, which set this. On 200 other samples of its designs they cover 93.5%.
 _PER_LEVERAGE = 2.0
 
 

@@ -8,7 +8,8 @@ of bids, with quantile function Q, then gives private values:
     v(u) = Q(u) + (1 - gamma) u Q'(u) / (n - 1),
 
 with `Turnout.spacing` in place of u / (n - 1) if bidders do not know n. A binding reserve breaks
-that form, and `censored` then fits the same model by maximum likelihood.
+that form, and `censored` then fits the same model by maximum likelihood. `mixture` drops the form,
+and lets each kind of lot have its own distribution of values.
 
 Grundl and Zhu (2015), "Identification of First-Price Auctions With Biased Beliefs", FEDS
 2015-056, remark 2 and appendix C, after Krasnokutskaya (2011).
@@ -16,8 +17,10 @@ Grundl and Zhu (2015), "Identification of First-Price Auctions With Biased Belie
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from estimation.arrays import FloatArray
 from estimation.data.homogenise import Homogenised, homogenise
@@ -30,10 +33,13 @@ from estimation.data.selection import (
     with_covariates,
 )
 from estimation.diagnostics.rivals import fitted_response, knowledge_findings
+from estimation.errors import InputError
 from estimation.findings.quantiles import quantile_findings
+from estimation.findings.reserve import price_fit
 from estimation.method import Method
-from estimation.methods.first_price.shock.auctions import with_levels, with_pairs
+from estimation.methods.first_price.shock.auctions import for_mixture, with_levels, with_pairs
 from estimation.methods.first_price.shock.misfit import misfit_findings
+from estimation.methods.first_price.shock.separability import separability_findings
 from estimation.methods.first_price.shock.tables import shock_findings
 from estimation.model.environment import Environment
 from estimation.model.fit import Fit, LotModel
@@ -53,6 +59,7 @@ from estimation.result import Findings
 from . import PURPOSE
 from .censored import as_held, fit_censored
 from .deconvolution import deconvolve
+from .mixture import mixture
 
 _FEWEST_AUCTIONS = 100
 _FEWEST_FOR_EACH_COUNT = 5
@@ -62,9 +69,32 @@ _TOLERATED_IRONING = 0.1  # a share of bidders; it only warns
 class UnobservedHeterogeneityOptions(BidderOptions):
     """Options of unobserved_heterogeneity."""
 
+    estimator: Literal["separable", "mixture"] = Field(
+        default="separable",
+        description="`separable` takes the shock to scale or shift all values alike. `mixture` "
+        "allows for one of any form, given thousands of auctions with three bids.",
+    )
+
+    @model_validator(mode="after")
+    def _options_suit_the_estimator(self) -> Self:
+        if self.estimator == "mixture" and not self.knows_rivals:
+            raise ValueError(
+                "The mixture takes bidders to know their number. Leave out `knows_rivals`, or set "
+                "`estimator` to separable"
+            )
+        return self
+
 
 def select(sample: Sample, options: UnobservedHeterogeneityOptions) -> Sample:
     sample = with_competing_bids(sample, options, known=options.knows_rivals)
+    if options.estimator == "mixture":
+        if reserve_binds(sample):
+            raise InputError(
+                "invalid_option",
+                "The reserve kept some bidders out, which the mixture does not allow for. Set "
+                "`estimator` to separable.",
+            )
+        return with_covariates(for_mixture(sample, options), options)
     if not reserve_binds(sample):
         sample = with_bids(sample)
     sample = with_levels(sample, options)
@@ -77,6 +107,8 @@ def select(sample: Sample, options: UnobservedHeterogeneityOptions) -> Sample:
 
 
 def estimate(sample: Sample, options: UnobservedHeterogeneityOptions, progress: Progress) -> Fit:
+    if options.estimator == "mixture":
+        return mixture(sample, options, progress)
     confidence, step = options.confidence, progress.within(0.05, 0.95)
     lots = everyone = homogenise(sample, options)
     if reserve_binds(sample):
@@ -107,11 +139,17 @@ def estimate(sample: Sample, options: UnobservedHeterogeneityOptions, progress: 
             test="common_shock",
             null="Bids are independent private parts and one shock common to the auction.",
         )
+        + (Findings() if reserve_binds(sample) else separability_findings(lots))
         + knowledge_findings(everyone, response, options.knows_rivals, confidence)
         + lots.findings()
         + Findings(warnings=notices)
     )
     return Fit(LotModel.of(lots), findings, environment)
+
+
+def price(fit: Fit, options: UnobservedHeterogeneityOptions) -> Findings:
+    """The mixture's findings hold its prices already."""
+    return Findings() if options.estimator == "mixture" else price_fit(fit, options)
 
 
 def _deconvolved(
@@ -176,6 +214,7 @@ UNOBSERVED_HETEROGENEITY = Method(
     observed=("all_bids",),
     select=select,
     estimate=estimate,
+    price=price,
     handles=("binding_reserve", "dependent_bids"),
     example_options={"covariates": ["log(appraisal)", "log(volume)", "C(year)"]},
 )
