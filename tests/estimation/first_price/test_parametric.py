@@ -6,9 +6,14 @@ import pytest
 from scipy import integrate, stats
 
 from estimation import InputError, estimate, read_dataset
+from estimation.methods.first_price.parametric_values import goodness
 from estimation.methods.first_price.parametric_values.auctions import first_stage, prepare
 from estimation.methods.first_price.parametric_values.families import Family, WinningBid
-from estimation.methods.first_price.parametric_values.fitting import Solution, minimise
+from estimation.methods.first_price.parametric_values.fitting import (
+    Solution,
+    minimise,
+    starting_fit,
+)
 from estimation.methods.first_price.parametric_values.method import PARAMETRIC_VALUES
 from estimation.methods.first_price.parametric_values.objective import Objective, SimulatedObjective
 from estimation.progress import Progress
@@ -40,6 +45,18 @@ def assert_near(result, **truth):
     for name, value in truth.items():
         found = result.estimates[name.replace("slope", "coef:x")]
         assert abs(found.value - value) < 3.5 * found.se < 0.25, name
+
+
+@pytest.mark.parametrize("variance", [False, True])
+def test_the_test_of_fit_has_the_covariance_that_a_large_sample_shows(variance):
+    table = dutch_auctions(4000, [2, 6], reserve_ratio=RESERVES, rng=0)
+    objective = exact_objective(table, variance)[0]
+    fit = minimise(starting_fit(objective, np.array([0.5]), 0.5, False), Progress())
+    absorbed = np.random.default_rng(0).normal(size=(3, 5)) / 5
+    moments = goodness._surprises(objective, fit.location, fit.sigma).T - fit.scores @ absorbed
+    implied = goodness._implied_covariance(fit, absorbed)
+    ratios = np.linalg.eigvals(np.linalg.solve(implied, np.cov(moments.T)))
+    assert ratios == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.parametrize(("sign", "mean"), [(1, 1 / 2 + 1 / 3), (-1, -(1 / 3 + 1 / 2))])

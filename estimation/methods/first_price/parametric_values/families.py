@@ -5,7 +5,7 @@ bidders with a higher cost. Prices are in units of exp(location).
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Literal
 
 import numpy as np
@@ -102,13 +102,7 @@ class WinningBid:
 
     def cdf(self, prices: FloatArray, reserves: FloatArray) -> FloatArray:
         """The chance of a lower winning bid, given a sale. The bid is inverted by bisection."""
-        lift, wanted = self._at(reserves, self._lift), prices - self._sign
-
-        def bid(places: FloatArray) -> FloatArray:
-            cell = np.minimum(places.astype(np.intp), _POINTS - 2)
-            low, high = (self._bids[k] + lift / self._grid.wins[k] for k in (cell, cell + 1))
-            return np.asarray(low + (places - cell) * (high - low))
-
+        bid, wanted = partial(self._bid, self._at(reserves, self._lift)), prices - self._sign
         places = np.arange(_POINTS, dtype=float)
         low, high = self._at(reserves, places), np.full(len(prices), places[-1])
         # Bids are flat just above the reserve, so the grid's small error there is taken out.
@@ -119,6 +113,18 @@ class WinningBid:
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         higher = np.interp((low + high) / 2, places, self._grid.sold)
         return np.asarray(np.clip(1 - higher / self.sale_probability(reserves), 0, 1))
+
+    def quantile(self, ranks: FloatArray, reserves: FloatArray) -> FloatArray:
+        """The inverse of `cdf`, with a row for each of `ranks`."""
+        higher = np.outer(1 - ranks, self.sale_probability(reserves))
+        places = np.interp(-higher, -self._grid.sold, np.arange(_POINTS))
+        bids = self._bid(self._at(reserves, self._lift), places)
+        return (self._sign + bids) * self._beyond(reserves)
+
+    def _bid(self, lift: FloatArray, places: FloatArray) -> FloatArray:
+        cell = np.minimum(places.astype(np.intp), _POINTS - 2)
+        low, high = (self._bids[k] + lift / self._grid.wins[k] for k in (cell, cell + 1))
+        return np.asarray(low + (places - cell) * (high - low))
 
     @cached_property
     def _mean(self) -> FloatArray:

@@ -49,7 +49,7 @@ class Solution:
     @cached_property
     def scores(self) -> sparse.csr_array:
         """Each auction's gradient. A simulated objective's includes the simulation's noise."""
-        return self.chain(self.objective.gradient(self.location, self.sigma, self._slopes))
+        return self.chain(self.objective.gradient(self.location, self.sigma, self.slopes))
 
     @property
     def inverse_curvature(self) -> FloatArray:
@@ -100,13 +100,14 @@ class Solution:
         return sparse.csr_array((entries, design.indices, design.indptr), shape=design.shape)
 
     @cached_property
-    def _slopes(self) -> FloatArray:
+    def slopes(self) -> FloatArray:
+        """Of the expected moments, by location or log sigma, moment and auction."""
         return derivatives(self.objective.expected, self.location, self.sigma)
 
     @cached_property
     def _inversion(self) -> tuple[FloatArray, bool]:
         """The Gauss-Newton curvature is the exact one's, which a simulated one has on average."""
-        curvature = 2 * np.sum([gram(self.chain(each)) for each in self._slopes.swapaxes(0, 1)], 0)
+        curvature = 2 * np.sum([gram(self.chain(each)) for each in self.slopes.swapaxes(0, 1)], 0)
         scale = np.sqrt(np.maximum(np.diag(curvature), 1e-200))
         sizes, axes = np.linalg.eigh(curvature / scale / scale[:, None])
         kept = sizes > _SINGULAR

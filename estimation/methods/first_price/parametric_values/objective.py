@@ -42,7 +42,11 @@ class Objective:
     @cached_property
     def observed(self) -> FloatArray:
         """A row for each moment, in units of its standard deviation."""
-        return np.asarray(self._moments(self.auctions.price, 0.0) / self._spread)
+        return self.moments_of(self.auctions.price)
+
+    def moments_of(self, prices: FloatArray) -> FloatArray:
+        """What `observed` would be at these prices. Moments run along the last axis but one."""
+        return np.asarray(np.moveaxis(self._moments(prices, 0.0), 0, -2) / self._spread)
 
     def expected(self, location: FloatArray, sigma: float) -> FloatArray:
         mean, variance = self.price(location, sigma)
