@@ -218,6 +218,42 @@ def large_fields(replications=10):
     table(rows)
 
 
+def poisson_fields(auctions, rng):
+    """2 + Poisson(3) bidders, half of them screened. Plan holders are Poisson(2) more."""
+    numbers = 2 + rng.poisson(3, auctions)
+    auction = np.repeat(np.arange(auctions), numbers)
+    law = stats.gamma(4)
+    ranks, grid = rng.uniform(size=len(auction)), np.linspace(0.5, 1 - 1e-6, 800)
+    bids = np.empty(len(auction))
+    for n in np.unique(numbers):
+        own = numbers[auction] == n
+        known = equilibrium_bids(law.ppf(grid), law, int(n), reserve=law.median())
+        bids[own] = np.interp(ranks[own], grid, known)
+    holders = (numbers + rng.poisson(2, auctions))[auction]
+    return pl.DataFrame({"auction": auction, "instrument": holders, "bid": bids}).filter(
+        ranks > 0.5
+    )
+
+
+def pooled(replications=25):
+    """The screening probability, 0.5 in truth, where the largest counts are rare. 40 draws."""
+    designs = {
+        "2 + Poisson(3)": lambda rng: poisson_fields(3000, rng),
+        "2 to 8": lambda rng: unknown_bidder_auctions(3000, range(2, 9), reserve=0.5, rng=rng),
+    }
+    rows = []
+    for label, simulate in designs.items():
+        results = (run(simulate(rng), replications=40) for rng in generators(label, replications))
+        found = [result.estimates["screening_probability"] for result in results]
+        values = [each.value for each in found]
+        covered = np.mean([each.ci_low <= 0.5 <= each.ci_high for each in found])
+        rows.append(
+            {"bidders": label, "mean": np.mean(values), "sd": np.std(values), "coverage": covered}
+        )
+    table(rows)
+    target("coverage", np.mean([row["coverage"] for row in rows]), at_least=0.91)
+
+
 def power(replications=20):
     """The binomial test when a lot's reserve is 0.05 or 0.6 in secret, in 2,000 auctions."""
     rejected = Counter()
@@ -291,6 +327,7 @@ if __name__ == "__main__":
         series=series,
         coverage=coverage,
         large_fields=large_fields,
+        pooled=pooled,
         power=power,
         instruments=instruments,
     )

@@ -170,6 +170,14 @@ def test_a_proxy_on_another_scale_is_cut_into_classes():
     np.testing.assert_allclose(matrix(result), matrix(run(bids, WINNING, proxy="proxy")), atol=1e-6)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("rng", [2, 3], ids=["no field of 8 all bid", "few did"])
+def test_screening_is_right_where_the_largest_counts_are_rare(rng):
+    result = run(simulate(3000, range(2, 9), reserve=0.5, rng=rng))
+    assert result.estimates["screening_probability"].value == pytest.approx(0.5, abs=0.04)
+    assert result.tables["classes"]["counts"][-1].endswith("+")
+
+
 def test_counts_pool_into_the_classes_asked_for():
     result = run(simulate(8000, range(3, 8)), levels=[3, 4, 5])
     classes = result.tables["classes"]

@@ -23,12 +23,12 @@ def classify(counts: FloatArray | IntArray, levels: IntArray) -> IntArray:
     return np.searchsorted(levels[:-1], counts)
 
 
-def class_labels(levels: IntArray, counts: IntArray) -> list[str]:
-    lows = [min(int(counts.min()), levels[0]), *(levels[:-1] + 1)]
+def class_labels(levels: IntArray, least: int, most: int) -> list[str]:
+    lows = [min(least, levels[0]), *(levels[:-1] + 1)]
     labels = [
         f"{low}-{top}" if low < top else str(top) for low, top in zip(lows, levels, strict=True)
     ]
-    return [*labels[:-1], f"{lows[-1]}+"] if counts.max() > levels[-1] else labels
+    return [*labels[:-1], f"{lows[-1]}+"] if most > levels[-1] else labels
 
 
 def choose_levels(

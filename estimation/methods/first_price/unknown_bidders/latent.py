@@ -16,15 +16,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimation.arrays import FloatArray
+from estimation.arrays import FloatArray, IntArray
 
 from .cells import Cells, indicator, shares
 from .classes import classify
+from .measures import Measures
 from .participation import LEAST_SCREENING, MOST_SCREENING, CountLaw
 
 _TINY = 1e-100
-_MOST_SHAPES = 8
-_RARE, _HEADROOM = 5, 1.25
+# With 3,000 auctions of 2 to 12 bidders and half screened, four shapes put that share 0.02 too low
+# and one for each state 0.03 too high. Beyond some 30,000 auctions, more shapes are borne.
+_FEWEST_SHAPES, _MOST_SHAPES = 5, 8
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,20 @@ class Parameters:
         return np.hstack([part.reshape(len(part), -1) for part in parts])
 
 
-def _most_bidders(cells: Cells) -> int:
-    """Counts that peter out in the open top class hint at fields larger than any that was seen."""
-    top, count = int(cells.measures.levels[-1]), cells.measures.count
-    if count.max() > top and np.sum(count == count.max()) < _RARE:
-        return int(np.ceil(_HEADROOM * count.max()))
-    return max(top, int(count.max()))
+def _knots(measures: Measures, bidders: IntArray) -> IntArray:
+    """The numbers of bidders that have a shape of their own.
+
+    More screening spreads auctions over more states. If each brought a new shape with which to
+    follow noise, the likelihood would favour it. So where the counts leave open how many states
+    are in use, the shapes are few, and none lies beyond the largest count.
+    """
+    most, shapes = int(bidders[-1]), _MOST_SHAPES
+    if measures.pooled:
+        most = max(int(measures.count.max()), int(measures.levels[-1]))
+        shapes = int(np.clip(round(len(measures.count) ** (1 / 6)), _FEWEST_SHAPES, _MOST_SHAPES))
+    if most - bidders[0] < shapes:
+        return bidders[bidders <= most]
+    return np.unique(np.geomspace(bidders[0], most, shapes).round().astype(np.intp))
 
 
 class LatentClasses:
@@ -55,13 +65,11 @@ class LatentClasses:
     def __init__(self, cells: Cells) -> None:
         self.cells, self.model = cells, cells.measures.model
         levels, classes = cells.measures.levels, len(cells.measures.levels)
-        most = _most_bidders(cells)
+        most = cells.measures.most_bidders
         self.bidders = np.arange(levels[0], most + 1) if self.model.binomial else levels
         self.state_class = classify(self.bidders, levels)
         self.to_class = indicator(self.state_class, classes)
-        self.knots = self.bidders
-        if self.model.binomial and len(self.bidders) > _MOST_SHAPES:
-            self.knots = np.unique(np.geomspace(levels[0], most, _MOST_SHAPES).round())
+        self.knots = _knots(cells.measures, self.bidders) if self.model.binomial else levels
         self.to_shape = np.column_stack(
             [np.interp(-1 / self.bidders, -1 / self.knots, hat) for hat in np.eye(len(self.knots))]
         )

@@ -1,6 +1,7 @@
 """What each auction shows of its number of bidders: the count of bids, proxy and instrument."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,11 @@ from .options import MOST_BIDDERS, Model, UnknownBiddersOptions, settle_model
 from .rank import cross_table, independence_p_value
 
 _RELEVANCE_LEVEL = 0.01  # a useless instrument then passes once in a hundred times
+# Where half stay out, each count is about a tenth as common as the one below it. So if the largest
+# was seen `_OFTEN`, a larger field would have shown. Nor do counts peter out if the largest has a
+# fair share of the auctions, unless those are too few to judge by.
+_OFTEN, _RARE_SHARE, _RARE = 50, 0.01, 5
+_HEADROOM = 1.25  # still larger fields would give the largest count far more often than it is seen
 
 
 @dataclass(frozen=True)
@@ -35,12 +41,22 @@ class Measures:
 
     @property
     def labels(self) -> list[str]:
-        return class_labels(self.levels, self.count)
+        return class_labels(self.levels, int(self.count.min()), self.most_bidders)
+
+    @cached_property
+    def most_bidders(self) -> int:
+        """Counts that peter out hint at fields larger than any in which all happened to bid."""
+        top, largest = int(self.levels[-1]), int(self.count.max())
+        seen = np.count_nonzero(self.count == largest)
+        rare = seen < min(_RARE_SHARE * len(self.count), _OFTEN) or (largest > top and seen < _RARE)
+        return max(
+            top, int(np.ceil(_HEADROOM * largest)) if rare and self.model.counted else largest
+        )
 
     @property
     def pooled(self) -> bool:
         """Whether some class must hold several numbers of bidders."""
-        return bool((np.diff(self.levels) > 1).any() or self.count.max() > self.levels[-1])
+        return bool((np.diff(self.levels) > 1).any() or self.most_bidders > self.levels[-1])
 
     @property
     def table(self) -> FloatArray:
