@@ -1,14 +1,13 @@
 """From typed columns to a dataset: one row for each bid, in a canonical order."""
 
-import numpy as np
 import polars as pl
 
 from estimation import limits
-from estimation.arrays import IntArray
 from estimation.data.checks import check_auctions, check_constant, flagged
 from estimation.data.dataset import Dataset, DatasetFacts
 from estimation.data.description import Description
 from estimation.data.files.raw import check_size
+from estimation.data.order import in_canonical_order
 from estimation.data.remarks import Remarks
 from estimation.data.roles import Roles
 from estimation.data.severity import with_severity
@@ -28,7 +27,9 @@ def assemble(table: TypedTable, sha256: str) -> Dataset:
     bids, gaps = _one_row_per_bid(table, wide)
     bids = _above_floor(bids, remarks) if roles.floor else bids
     bids, varying = _with_auction_facts(bids, roles, description)
-    bids = _in_canonical_order(_uncrowded(bids, roles, remarks), description.sign)
+    others = sorted(set(columns.columns) - {*roles.bid, *roles.auction})
+    traits = [columns[name] for name in others]
+    bids = in_canonical_order(_uncrowded(bids, roles, remarks), traits, description.sign)
 
     if wide:
         columns = pl.DataFrame([column for column in columns if column.name not in roles.bid])
@@ -174,32 +175,3 @@ def _uncrowded(bids: pl.DataFrame, roles: Roles, remarks: Remarks) -> pl.DataFra
         f"bidders. {remedy}",
     )
     return _renumbered(bids.filter(~crowded))
-
-
-def _in_canonical_order(bids: pl.DataFrame, sign: int) -> pl.DataFrame:
-    """Number auctions by their bids, so that neither row order nor ids move a bootstrap draw."""
-    auction = bids["auction"].to_numpy().astype(np.int64) - 1
-    merit = (sign * bids["bid"]).fill_null(-np.inf).to_numpy()
-    rows: IntArray = np.argsort(merit)
-    if bids["bidder"].count():
-        rows = np.lexsort([bids["bidder"].rank("dense").fill_null(0).to_numpy(), merit])
-    rows = _grouped(rows, auction)
-
-    sizes = np.bincount(auction)
-    first, last = np.cumsum(sizes) - sizes, np.cumsum(sizes) - 1
-    places = (last, first, last - 1, first + 1, last - 2)
-    count, reserve = (
-        bids[name].gather(rows[last]).fill_null(0) for name in ("n_bidders", "reserve")
-    )
-    content = [count, *(merit[rows[np.clip(place, first, last)]] for place in places), reserve]
-    keys = pl.DataFrame({f"key_{k}": key for k, key in enumerate(content)})
-    order = keys.with_row_index().sort(*keys.columns, "index")["index"]
-    number = np.argsort(order.to_numpy())[auction]
-    rows = _grouped(rows, number)
-    return bids[rows].with_columns(auction=number[rows])
-
-
-def _grouped(rows: IntArray, group: IntArray) -> IntArray:
-    """`rows` sorted stably by their group; one plain sort of integers is the quickest way."""
-    positions: IntArray = np.sort(group[rows] * len(rows) + np.arange(len(rows))) % len(rows)
-    return rows[positions]

@@ -70,6 +70,14 @@ def test_clusters_ignore_order_and_ids(bids):
     assert_ignores_order_and_ids(bids, "independent_values", cluster="day", replications=20)
 
 
+@pytest.mark.parametrize("options", [{"cluster": "day"}, {"covariates": ["day"]}, {}])
+def test_auctions_with_the_same_bids_ignore_order_and_ids(options):
+    bids = first_price_auctions(100, [2, 9], rng=0).select(
+        "auction", bid=(pl.col("bid") * 8).ceil(), day=pl.col("auction") % 20
+    )
+    assert_ignores_order_and_ids(bids, "independent_values", replications=20, **options)
+
+
 def test_auctions_without_a_cluster_are_counted_as_dropped(bids):
     gaps = bids.with_columns(pl.when(pl.col("day") > 0).then("day"))
     assert fit(gaps, cluster="day").sample.dropped == {"missing_cluster": 5}
