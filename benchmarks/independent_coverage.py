@@ -72,15 +72,22 @@ def other_designs(replications=100):
     study(designs, replications)
 
 
-def two_humps(replications=100):
-    study([Design("two humps", 500, (3,))], replications)
+def two_humps(replications=300):
+    [row] = study([Design("two humps", 500, (3,))], replications)
+    target("median markup", row["median markup"], at_least=0.91, at_most=0.99)
+
+
+def sharp_features(replications=100):
+    """Laws on which no constant was chosen."""
+    laws = {"uneven humps": 4, "three humps": 3, "a step": 3, "triangle": 3}
+    study([Design(law, 500, (n,)) for law, n in laws.items()], replications)
 
 
 def kernel(replications=100):
     study([Design("beta(2, 2)", 500)], replications, estimator="kernel")
 
 
-def clusters(replications=150):
+def clusters(replications=400):
     """Each of three firms has good and bad months, which explain a fifth of its values' scores."""
     law, month, hits = stats.lognorm(0.3), np.arange(1800) // 90, []
     for rng in generators("clusters", replications):
@@ -174,6 +181,7 @@ if __name__ == "__main__":
         bands=bands,
         other_designs=other_designs,
         two_humps=two_humps,
+        sharp_features=sharp_features,
         kernel=kernel,
         clusters=clusters,
         rejections=rejections,

@@ -19,12 +19,12 @@ RANKS = np.concatenate(
 )
 
 
-class TwoHumps:
-    """An even mixture of two normal distributions."""
+class Mixture:
+    """Distributions in rising order, mixed evenly or by `weights`."""
 
-    def __init__(self, first, second):
-        self.values = np.linspace(first.ppf(1e-12), second.ppf(1 - 1e-12), 20_001)
-        self.ranks = (first.cdf(self.values) + second.cdf(self.values)) / 2
+    def __init__(self, *parts, weights=None):
+        self.values = np.linspace(parts[0].ppf(1e-12), parts[-1].ppf(1 - 1e-12), 20_001)
+        self.ranks = np.average([part.cdf(self.values) for part in parts], 0, weights)
 
     def cdf(self, values):
         return np.interp(values, self.values, self.ranks)
@@ -39,7 +39,11 @@ LAWS = {
     "lognormal(0.5)": stats.lognorm(0.5),
     "chi-square(3)": stats.chi2(3),
     "beta(6, 2)": stats.beta(6, 2),
-    "two humps": TwoHumps(stats.norm(3, 0.5), stats.norm(5.5, 0.7)),
+    "two humps": Mixture(stats.norm(3, 0.5), stats.norm(5.5, 0.7)),
+    "uneven humps": Mixture(stats.gamma(9, scale=0.25), stats.norm(5, 0.45), weights=(3, 2)),
+    "three humps": Mixture(*(stats.norm(mean, 0.35) for mean in (2.5, 4, 5.5))),
+    "a step": Mixture(stats.uniform(1, 2), stats.uniform(2, 1), weights=(2, 3)),
+    "triangle": stats.triang(0.3),
     "Pareto(3)": stats.pareto(3),
     "lognormal(1)": stats.lognorm(1),
 }

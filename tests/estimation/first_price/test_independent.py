@@ -40,6 +40,31 @@ def with_lots(bids, heterogeneity="multiplicative"):
     return bids.with_columns(prices * pl.col("size") if scaled else prices + pl.col("size"))
 
 
+@pytest.mark.parametrize(("law", "largest"), [("two humps", 0.045), ("a step", 0.01)])
+def test_a_valley_or_a_step_in_the_density_is_not_smoothed_over(law, largest):
+    """Bids at even ranks have no noise, so all the error is the smoothing's."""
+    values = LAWS[law].ppf(np.random.default_rng(0).permutation(np.arange(1, 1501)) / 1501)
+    bids = {"auction": np.arange(1500) // 3, "bid": equilibrium_bids(values, LAWS[law], 3)}
+    bids = pl.DataFrame(bids | {"value": values})
+    result = run(bids)
+    truth = (1 - bids["bid"] / bids["value"]).median()
+    assert result.estimates["median_markup"].value == pytest.approx(truth, rel=0.03)
+    assert rmse(bids, result) < largest
+
+
+def test_bundled_auctions_give_the_standard_error_of_single_ones():
+    """Rivals that are copies halve what is known, which only whole auctions can show."""
+    values = np.repeat(np.random.default_rng(0).uniform(size=8000), 2)
+    result = run(
+        pl.DataFrame({"auction": np.arange(16_000) // 2, "bid": values / 2}), replications=200
+    )
+    revenue = result.tables["revenue"].row(0, named=True)
+    # The mean of the better of two uniform bids on [0, 1/2] has an influence with variance 1/45.
+    assert (revenue["ci_high"] - revenue["ci_low"]) / 3.92 == pytest.approx(
+        (45 * 8000) ** -0.5, rel=0.2
+    )
+
+
 @pytest.mark.parametrize(("n", "without", "best"), [(2, 1 / 3, 5 / 12), (5, 2 / 3, 0.671875)])
 def test_uniform_auctions_give_the_exact_values(n, without, best):
     result = run(first_price_auctions(4000, n, rng=0), replications=50)

@@ -24,9 +24,9 @@ from .spacings import CurveFit, Spacings
 
 _HEIGHT_BANDWIDTH = 1.5  # in logits of the rank; see `benchmarks.independent_accuracy`
 _LARGEST_LOG_CHANGE = 6.0  # only stops overflow in a draw
-# These two, and the figures in `_bias_scale`, were set so that bands cover 95% on the families of
+# These three, and the figures in `_bias_scale`, were set so that bands cover 95% on the families of
 # `benchmarks.independent_coverage`, with other seeds. They move intervals, and no estimate.
-_MOST_BIAS = 1.5
+_HIDDEN_BIAS, _MOST_BIAS = 1.5, 2.0
 _LEAST_HIDDEN = 0.05
 
 
@@ -99,7 +99,7 @@ def _bias_scale(shapes: Shapes, groups: Sequence[Group]) -> float:
     a reserve or winning bids hide the low ranks.
     """
     if all(group.winners_only or group.screened > _LEAST_HIDDEN for group in groups):
-        return _MOST_BIAS
+        return _HIDDEN_BIAS
     scarcity = np.clip((sum(group.size for group in groups) / 10_000) ** -0.2, 1, 1.7)
     tails = (0.6 - 0.45 * shapes.abrupt) * scarcity
     return min(float(tails) + _features(shapes), _MOST_BIAS)

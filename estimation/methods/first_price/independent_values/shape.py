@@ -46,6 +46,11 @@ _ROUGHNESS_ODDS = -0.5 * np.log(_ROUGHNESS)
 _ABRUPT_ODDS = {(1,): -1.0, (2,): -1.0, (1, 2): 0.0}
 _NEGLIGIBLE_ODDS = 5.0  # a weight under 1%
 _PASSES = 3
+_AXIS = np.diff(RANKS) + 1 / len(MIDDLE_RANKS)  # steps of the plain axis, finer in the tails
+# Of those tried, these gave the least error in values on three laws with two humps and one with a
+# step. `benchmarks.independent_coverage` also tries other such laws.
+_PEAK_POWER, _TALLEST_PEAK = 0.7, 4.0
+_NEIGHBOURHOOD = softmax(-((np.arange(-12, 13) / 3) ** 2) / 2)  # about a percentile to each side
 
 
 @dataclass(frozen=True)
@@ -96,7 +101,7 @@ def _basis(groups: Sequence[Group], stretch: FloatArray) -> FloatArray:
     """
     reach = 0.5 / sum(group.size * group.order / (1 - group.screened) for group in groups)
     u = np.clip(MIDDLE_RANKS, reach, 1 - reach)
-    steps = (np.diff(RANKS) + 1 / len(u)) * stretch
+    steps = _AXIS * stretch
     waves = np.cos(np.pi * np.outer((np.cumsum(steps) - steps / 2) / steps.sum(), _WAVES))
     smooth = np.column_stack([np.ones(len(u)), -np.log(2 * u), -np.log(2 - 2 * u), waves])
     if not any(group.may_be_alone for group in groups):
@@ -108,7 +113,7 @@ def _basis(groups: Sequence[Group], stretch: FloatArray) -> FloatArray:
 def _common_fit(
     groups: Sequence[Group], data: Spacings, progress: Progress
 ) -> tuple[Spacings, CurveFit, float]:
-    """Between two humps of the density v' has a sharp peak, so the axis is stretched there."""
+    """A series with sharp features is fitted again, on an axis stretched around them."""
     centres, spreads = (prior[..., : data.basis.shape[1]] for prior in (_CENTRE, _SPREADS))
     for attempt in range(1, _PASSES + 1):
         progress((attempt - 1) / _PASSES, "fitting the value curve")
@@ -117,8 +122,7 @@ def _common_fit(
         waves = series(data, average(fits, odds))
         if np.ptp(waves) < 1 or attempt == _PASSES:
             break
-        stretch = np.exp(0.7 * np.clip(waves - np.median(waves), 0, 4))
-        data = replace(data, basis=_basis(groups, stretch))
+        data = replace(data, basis=_basis(groups, _stretch(waves)))
 
     for i in np.flatnonzero(odds > odds.max() - _NEGLIGIBLE_ODDS):
         for ends, prior_odds in _ABRUPT_ODDS.items():
@@ -127,6 +131,18 @@ def _common_fit(
             fits.append(fit(data, centre, spread, fits[i].coefficients))
             odds = np.append(odds, fits[-1].evidence + _ROUGHNESS_ODDS[i] + prior_odds)
     return data, average(fits, odds), float(softmax(odds)[len(_SPREADS) :].sum())
+
+
+def _stretch(waves: FloatArray) -> FloatArray:
+    """Large where v' peaks, between two humps of the density, and where it climbs or falls fast.
+
+    The second factor is the length of the series' graph, so that each wave has about as much of
+    the curve to follow. Without it the flanks of a peak, or a step in the density, are blurred.
+    """
+    padded = np.pad(np.abs(np.gradient(waves)), len(_NEIGHBOURHOOD) // 2, "edge")
+    changes = np.convolve(padded, _NEIGHBOURHOOD, "valid")
+    height = np.clip(waves - np.median(waves), 0, _TALLEST_PEAK)
+    return np.asarray(np.exp(_PEAK_POWER * height) * np.hypot(1, changes / _AXIS))
 
 
 def _own_fits(parts: Sequence[Spacings], common: CurveFit, progress: Progress) -> list[CurveFit]:
