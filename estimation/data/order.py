@@ -29,8 +29,8 @@ def in_canonical_order(bids: pl.DataFrame, traits: Sequence[pl.Series], sign: in
     if len(places := np.flatnonzero(tied[auction[rows]])):
         own = rows[places]
         position = bids["position"].gather(own)
-        parts = [merit[own], bids["bidder"].gather(own), *(t.gather(position) for t in traits)]
-        content = _frame(parts).to_struct().rank("dense").to_numpy().astype(np.int64)
+        columns = [bids["bidder"].gather(own), *(trait.gather(position) for trait in traits)]
+        content = _frame([merit[own], *columns]).to_struct().rank("dense").to_numpy().astype(int)
         rows[places] = own[np.lexsort([content, auction[own]])]
         order = _sorting(keys.with_columns(content=_digests(content, auction[own], keys.height)))
     number = np.argsort(order)[auction]
