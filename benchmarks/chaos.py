@@ -1,4 +1,4 @@
-"""3,000 jobs of mixed methods while pool processes, workers, the API and Redis are killed."""
+"""3,000 jobs of mixed methods while job processes, workers, the API and Redis are killed."""
 
 import tempfile
 from pathlib import Path

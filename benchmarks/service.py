@@ -27,7 +27,7 @@ def service(workers=2):
         serving(Path(folder), workers) as server,
         Client(server.url) as client,
     ):
-        time.sleep(5)  # every pool process has loaded
+        time.sleep(5)  # every process has loaded
         yield client
 
 

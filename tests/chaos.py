@@ -18,7 +18,7 @@ from estimation.simulation import english_auctions, first_price_auctions
 from tests.processes import eventually
 from tests.receiver import Receiver
 
-VICTIMS = ("pool process", "worker", "api", "redis")
+VICTIMS = ("job process", "worker", "api", "redis")
 DATA = {
     "first_price": first_price_auctions(120, [2, 4], rng=0).with_columns(
         half=pl.col("auction") % 2
@@ -119,10 +119,10 @@ def run(stack, *, jobs, kills, key=None, patience=90):
 
 def _kill(stack, victim, rng):
     worker = stack.workers[rng.integers(len(stack.workers))]
-    if victim == "pool process":
-        pool = eventually(lambda: worker.find("workers.node"))
+    if victim == "job process":
+        nodes = eventually(lambda: worker.find("workers.node"))
         with contextlib.suppress(psutil.NoSuchProcess):
-            max(pool, key=lambda process: process.status() == psutil.STATUS_RUNNING).kill()
+            max(nodes, key=lambda process: process.status() == psutil.STATUS_RUNNING).kill()
         return
     server = {"worker": worker, "api": stack.api, "redis": stack.redis}[victim]
     server.kill()

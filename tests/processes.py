@@ -155,12 +155,12 @@ class Stack:
         return self.workers[-1]
 
     def busy_process(self, job_id):
-        """The pool process that last started this job, by the workers' logs."""
+        """The process that last started this job, by the workers' logs."""
         lines = (line for worker in self.workers for line in worker.log.read_text().splitlines())
         starts = [json.loads(line) for line in lines if "job_started" in line and job_id in line]
         pid = max(starts, key=lambda start: start["time"])["pid"] if starts else None
-        pool = (process for worker in self.workers for process in worker.find("workers.node"))
-        return next((process for process in pool if process.pid == pid), None)
+        nodes = (process for worker in self.workers for process in worker.find("workers.node"))
+        return next((process for process in nodes if process.pid == pid), None)
 
     def __enter__(self):
         try:

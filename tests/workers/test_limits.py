@@ -3,7 +3,7 @@ import pytest
 
 from bidlens import Client, ServiceError
 from estimation.simulation import first_price_auctions
-from tests.processes import Stack, await_ready, eventually
+from tests.processes import Stack, alive, await_ready, eventually
 from tests.workloads import ENDLESS, LONG_METHOD, long_job_data, long_job_options
 
 pytestmark = pytest.mark.slow
@@ -15,6 +15,18 @@ def stack(tmp_path_factory):
         stack.add_worker(job_seconds=4, job_memory_mb=256)
         await_ready(stack.url)
         yield stack
+
+
+def test_a_process_left_with_half_the_memory_limit_is_replaced_without_a_warning(stack):
+    [worker] = stack.workers
+    [process] = worker.find("workers.node")
+    with Client(stack.url) as client:
+        result = client.estimate(
+            first_price_auctions(50, 3, rng=0), "independent_values", replications=0
+        )
+        assert client.job(result.job_id)["attempts"] == 1
+    eventually(lambda: not alive(process) and worker.find("workers.node"))
+    assert "part_died" not in worker.log.read_text()
 
 
 def test_a_job_past_its_time_limit_says_so(stack):
