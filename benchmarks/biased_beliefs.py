@@ -25,7 +25,6 @@ from estimation.simulation.beliefs import (
 DRAWS = 199
 SHOCK = stats.lognorm(0.2)
 BETTER_LOTS = {2: SHOCK, 5: stats.lognorm(0.2, scale=1.2)}
-WIDER_SHOCK = {2: SHOCK, 5: stats.lognorm(0.27, scale=1.1)}
 # Kinds of lot. Better ones draw more bidders in the first, and spread values more in the second.
 THREE_KINDS = {
     "values": [stats.beta(1.5, 4), stats.beta(2, 2), stats.beta(4, 1.5)],
@@ -273,7 +272,6 @@ def sieve_variants(replications=40):
     sieve_rates(
         {
             "correct, better lots with 5": (replications, 2000, "uniform", BETTER_LOTS, False),
-            "correct, wider shock with 5": (replications, 2000, "uniform", WIDER_SHOCK, False),
             "correct, 1,000 auctions": (replications, 500, "uniform", SHOCK, False),
             "footnote 13, same_shock": (replications // 2, 2000, "optimistic", SHOCK, True),
         }

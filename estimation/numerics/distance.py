@@ -96,15 +96,11 @@ class Minimum:
 
 @dataclass(frozen=True)
 class Restricted:
-    """`held` is the fit with some parameters at zero, and `freed` the full model at that point.
-
-    Their scores are weighed by `metric`, which by default is their covariance in the full model.
-    """
+    """`held` is the fit with some parameters at zero, and `freed` the full model at that point."""
 
     held: Minimum
     freed: Minimum
     fixed: IntArray
-    metric: FloatArray | None = None
 
     @classmethod
     def of(cls, held: Minimum, gaps: Gaps, prior: Prior, fixed: IntArray) -> "Restricted":
@@ -117,8 +113,7 @@ class Restricted:
         gaps = self.held.gaps[None] if noise is None else self.held.leftover(noise)
         scores = gaps @ self.freed.jacobian[:, self.fixed]
         covariance = self.freed.covariance[np.ix_(self.fixed, self.fixed)]
-        metric = covariance if self.metric is None else self.metric
-        return np.column_stack([np.sum(scores @ metric * scores, 1), np.sum(gaps**2, 1)])
+        return np.column_stack([np.sum(scores @ covariance * scores, 1), np.sum(gaps**2, 1)])
 
 
 def nudged(parameters: FloatArray) -> FloatArray:

@@ -1,6 +1,6 @@
 """The sieve's model: squared Legendre densities, and the bids that they imply (appendix C.3).
 
-Values and beliefs share a support. Each number of bidders' shock has its own. A density on
+Values and beliefs share a support, and so do the shocks of all numbers of bidders. A density on
 [0, 1] is (1 + sum of c_j P_j)^2 / (1 + sum of c_j^2), with orthonormal polynomials P_j. The
 support of values is a stretched image of [0, 1]: the stretch is estimated, so that the density
 can follow a long tail, and at 0 it is the paper's straight line.
@@ -17,7 +17,6 @@ from estimation.arrays import FloatArray
 from estimation.data.scale import Scale
 from estimation.methods.first_price.shock.moments import Law
 from estimation.numerics.distance import Prior
-from estimation.numerics.interpolation import interpolate
 from estimation.numerics.shapes import MASSES, NODES, STEP
 
 ORDER = 5  # the paper's
@@ -25,8 +24,7 @@ ORDER = 5  # the paper's
 _GAUSS, _GAUSS_MASSES = legendre.leggauss(64)
 _GAUSS, _GAUSS_MASSES = (_GAUSS + 1) / 2, _GAUSS_MASSES / 2
 
-# Parameters: two for the support, its stretch, the shock's width, and the coefficients of values
-# and of the shocks. Then come each shock's own level and log width, and last any beliefs.
+# Parameters: two for the support, its stretch, the shock's width, then the densities' coefficients.
 _SCALARS = 4
 _VALUES = slice(_SCALARS, _SCALARS + ORDER)
 # Prior standard deviations. Higher terms shrink faster, and beliefs stay nearer values than
@@ -35,13 +33,9 @@ _WIDE = 3.0
 _STRETCH_SPREAD = 2.0
 _DEGREES = np.arange(1, ORDER + 1)
 _VALUE_SPREAD = 0.5 / _DEGREES**1.5
-BELIEF_SPREAD = 0.25 / _DEGREES**2
+_BELIEF_SPREAD = 0.25 / _DEGREES**2
 _SHOCK_SPREAD = 1.0
 _SHOCK_DIFFERENCE = 0.3
-# One number of bidders' shock may lie a whole spread of the private part from the others', and be
-# half as wide again. What these priors do not let through would be read as wrong beliefs.
-_SHOCK_LEVEL_SPREAD = 1.0
-_SHOCK_WIDTH_SPREAD = 0.2
 _SAME = 1e-3
 
 
@@ -107,11 +101,6 @@ class SieveModel:
         start = _VALUES.stop
         return slice(start, start + ORDER * len(self.shares))
 
-    @cached_property
-    def _supports(self) -> slice:
-        start = self._shocks.stop
-        return slice(start, start + 2 * len(self.shares))
-
     def prior(self, roughness: float = 1.0) -> Prior:
         """Weak pulls: densities towards uniform, beliefs towards values, shocks to each other.
 
@@ -120,9 +109,7 @@ class SieveModel:
         groups = len(self.shares)
         spread = [_WIDE, _WIDE, roughness * _STRETCH_SPREAD, _WIDE, *(roughness * _VALUE_SPREAD)]
         spread += [1.0] * (ORDER * groups)
-        supports = [_SAME] * 2 if self.same_shock else [_SHOCK_LEVEL_SPREAD, _SHOCK_WIDTH_SPREAD]
-        spread += list(np.repeat(supports, groups))
-        spread += list(BELIEF_SPREAD) * self.free_beliefs
+        spread += list(_BELIEF_SPREAD) * self.free_beliefs
         root = np.diag(1 / np.array(spread))
         average = np.full((groups, groups), 1 / groups)
         between = average / (_SHOCK_SPREAD * np.sqrt(groups))
@@ -157,22 +144,21 @@ class SieveModel:
         """The law of the shock's level for each number of bidders."""
         coefficients = parameters[:, self._shocks].reshape(len(parameters), -1, ORDER)
         masses = (_unit(coefficients) @ _AT_GAUSS.T) ** 2 * _GAUSS_MASSES
-        points = self._shock_levels(parameters, _GAUSS, masses @ _GAUSS)
-        return [Law(points[:, j], masses[:, j]) for j in range(len(self.shares))]
+        points = self._shock_levels(parameters, _GAUSS, masses @ _GAUSS @ self.shares)
+        return [Law(points, masses[:, j]) for j in range(len(self.shares))]
 
     def shock_quantiles(self, parameters: FloatArray) -> list[FloatArray]:
         """The same laws, as levels at the ranks `NODES`."""
         coefficients = parameters[:, self._shocks].reshape(len(parameters), -1, ORDER)
-        means = (_unit(coefficients) @ _AT_GAUSS.T) ** 2 @ (_GAUSS_MASSES * _GAUSS)
-        cdfs = _cdf(coefficients.reshape(-1, ORDER))
-        places = interpolate(NODES, cdfs, NODES).reshape(*means.shape, -1)
-        return list(self._shock_levels(parameters, places, means).swapaxes(0, 1))
+        mean = (_unit(coefficients) @ _AT_GAUSS.T) ** 2 @ (_GAUSS_MASSES * _GAUSS) @ self.shares
+        places = [
+            np.array([np.interp(NODES, cdf, NODES) for cdf in _cdf(own)])
+            for own in coefficients.swapaxes(0, 1)
+        ]
+        return [self._shock_levels(parameters, place, mean) for place in places]
 
     def _shock_levels(
-        self, parameters: FloatArray, places: FloatArray, means: FloatArray
+        self, parameters: FloatArray, places: FloatArray, mean: FloatArray
     ) -> FloatArray:
-        """By row, number of bidders and place. `means` are the mean places."""
-        levels, widths = np.split(parameters[:, self._supports], 2, axis=1)
-        levels = self.unit * (levels - (levels @ self.shares)[:, None])
-        widths = 4 * self.shock_unit * np.exp(np.clip(parameters[:, 3:4] + widths, -8, 8))
-        return levels[..., None] + widths[..., None] * (places - means[..., None])
+        width = 4 * self.shock_unit * np.exp(np.clip(parameters[:, 3:4], -8, 8))
+        return width * (places - mean[:, None])

@@ -13,7 +13,7 @@ from estimation.methods.first_price.shock.moments import Law, Moments
 from estimation.numerics.distance import Minimum, Restricted, minimise, nudged
 from estimation.progress import Progress
 
-from .legendre import BELIEF_SPREAD, ORDER, SieveModel
+from .legendre import ORDER, SieveModel
 
 _STRETCHES = (0.0, 3.0)
 _SMOOTHER = (0.3, 0.1, 0.03)  # multiples of the prior's spread, tried while the evidence rises
@@ -43,19 +43,14 @@ class Sieve:
         self.model = SieveModel(scale, centre, unit, shock, shares, same_shock, free_beliefs=True)
 
     def fit_null(self, progress: Progress) -> Restricted:
-        """From two starts: a straight support, and one stretched towards high prices.
-
-        Scores are weighed by the prior variances of the beliefs' terms. That gives the most power,
-        on average, against small errors of belief, which are the ones that a shock hides.
-        """
+        """From two starts: a straight support, and one stretched towards high prices."""
         model = replace(self.model, free_beliefs=False)
         starts = np.tile(model.prior().centre, (len(_STRETCHES), 1))
         starts[:, 2] = model.scale.sign * np.array(_STRETCHES)
         tried = [self._fit(model, 1.0, start, progress) for start in starts]
         held = max(tried, key=lambda fit: fit.evidence)
         beliefs = len(held.parameters) + np.arange(ORDER)
-        null = Restricted.of(held, partial(self._gaps, self.model), self.model.prior(), beliefs)
-        return replace(null, metric=np.diag(BELIEF_SPREAD**2))
+        return Restricted.of(held, partial(self._gaps, self.model), self.model.prior(), beliefs)
 
     def fit_beliefs(self, null: Restricted, progress: Progress) -> tuple[Minimum, Minimum]:
         """The least smoothed fit, and the one that the marginal likelihood prefers."""
