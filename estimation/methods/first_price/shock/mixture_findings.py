@@ -35,7 +35,7 @@ from .misfit import misfit_findings
 from .mixture_fit import MOST_KINDS, MixtureFit
 
 _SMALL_STEP = 0.01  # the part of a draw's step over which its tangent is taken
-# From here on the intervals held their level in `benchmarks.unobserved_heterogeneity`.
+# From here on markups were within a standard error of the truth, on average, in the benchmarks.
 _ENOUGH_AUCTIONS = 4_000
 _TOO_MANY_KINDS = Notice(
     code="kinds_do_not_fit",
