@@ -105,7 +105,9 @@ def selection(replications=60):
             for rng in generators(label, replications)
         ]
         right = float(np.mean([count.value == 3 for count in chosen]))
-        rows.append({"design": label, "chose 3": right, "interval holds 3": coverage_of(chosen, 3)})
+        # Where only one candidate fits, there is no interval.
+        held = np.mean([(c.ci_low or c.value) <= 3 <= (c.ci_high or c.value) for c in chosen])
+        rows.append({"design": label, "chose 3": right, "interval holds 3": held})
     table(rows)
 
 
