@@ -14,7 +14,7 @@ from estimation.errors import InputError
 from estimation.method import Method
 from estimation.model.environment import Environment, Rules
 from estimation.model.fit import Fit
-from estimation.model.storage import _PARTS
+from estimation.model.storage import FIT_TYPES
 from estimation.numerics.drawn import Drawn
 from estimation.policy.readings import Reading
 from estimation.policy.regret import Prospect
@@ -54,7 +54,7 @@ class Run:
         return self.reading.misfit_cost() if self.reading else 0.0
 
 
-_ARCHIVE = Archive((*_PARTS, Drawn, Plot, Series, Run, Reading, Rules, Prospect))
+_ARCHIVE = Archive((*FIT_TYPES, Drawn, Plot, Series, Run, Reading, Rules, Prospect))
 
 
 @dataclass(frozen=True)
