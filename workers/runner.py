@@ -79,6 +79,9 @@ class Runner:
                 if version == VERSION and shared.has_work(stage):
                     progress = Progress(look_up, helper, side_by_side=stage == FROM_THE_START)
                     self._compute(self._store.jobs.get(run.job_id, None), progress)
+            with contextlib.suppress(redis.RedisError):
+                if not self._store.runs.is_current(run):  # what it wrote after the run had ended
+                    shared.discard()
             if helper.delivered:
                 log("helped", stage=stage, blocks=helper.delivered)
 

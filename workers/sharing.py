@@ -84,6 +84,9 @@ class SharedBlocks:
             if content is not None:
                 yield index, np.load(io.BytesIO(content), allow_pickle=False)
 
+    def discard(self) -> None:
+        self._redis.unlink(self._key)
+
     def invitations_waiting(self) -> bool:
         return bool(self._redis.llen(messages_key(HELP)))
 

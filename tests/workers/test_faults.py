@@ -227,12 +227,24 @@ def helped(stack, job_id):
     return any('"helped"' in line and job_id in line for line in logs)
 
 
+def shared_job(stack, bids, method, **options):
+    """A quick job can end before a helper that is still loading has taken a part of it."""
+    dataset = stack.client.upload(bids)["id"]
+
+    def attempt():
+        result = stack.client.wait(stack.client.submit(dataset, method, **options)["id"])
+        eventually(lambda: not stack.redis.client.keys(f"bidlens:shared:{result.job_id}:*"))
+        results.append(result)
+        return next((each for each in results if helped(stack, each.job_id)), None)
+
+    results = []
+    return eventually(attempt)
+
+
 def test_two_workers_share_the_groups_of_one_job(stack):
     await_two_workers(stack)
     bids = first_price_auctions(600, 3, rng=0).with_columns(part=pl.col("auction") % 6)
-    dataset = stack.client.upload(bids)["id"]
-    result = stack.client.wait(stack.client.submit(dataset, "independent_values", by="part")["id"])
-    eventually(lambda: helped(stack, result.job_id))
+    result = shared_job(stack, bids, "independent_values", by="part")
     alone = estimation.estimate(estimation.read_dataset(bids), "independent_values", by="part")
     assert (chaos.numbers(result), result.warnings) == (chaos.numbers(alone), alone.warnings)
     assert "Groups" in result.report().title()
@@ -241,11 +253,9 @@ def test_two_workers_share_the_groups_of_one_job(stack):
 def test_two_workers_run_the_models_of_a_study_and_give_the_numbers_of_one(stack):
     await_two_workers(stack)
     bids = common_shock_auctions(300, [2, 4], rng=0)
-    result = stack.client.wait(stack.client.submit(stack.client.upload(bids)["id"], "study")["id"])
-    eventually(lambda: helped(stack, result.job_id))
+    result = shared_job(stack, bids, "study")
     alone = estimation.estimate(estimation.read_dataset(bids), "study")
     assert (chaos.numbers(result), result.summary) == (chaos.numbers(alone), alone.summary)
-    eventually(lambda: not stack.redis.client.keys(f"bidlens:shared:{result.job_id}:*"))
 
 
 @pytest.mark.slow
