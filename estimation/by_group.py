@@ -176,6 +176,7 @@ class Groups:
                 name: pl.Series([row.get(name) for row in figures], dtype=pl.Float64)
                 for name in names
             }
+            | {"headline": each(lambda result: result.headline, pl.String)}
             | {"summary": each(lambda result: result.summary, pl.String)}
         )
 
@@ -211,6 +212,12 @@ class Groups:
             own = used.dropped.keys() - earlier.keys() - {"excluded_by_where"}
             dropped.update({reason: used.dropped[reason] for reason in sorted(own)})
         return SampleCount(auctions=auctions, bids=bids, dropped=dict(dropped))
+
+
+def groups_headline(groups: pl.DataFrame) -> list[str]:
+    done, grave = (groups["status"] == "succeeded").sum(), (groups["severity"] == "critical").sum()
+    first = f"Of {groups.height:,} groups, {done:,} gave a result, each with a headline of its own."
+    return [first + f" Do not act on the {grave:,} with a critical warning." * bool(grave)]
 
 
 def _check_values(values: pl.Series, by: str) -> None:

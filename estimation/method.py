@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.metadata import version
 from typing import Any, Generic, TypeVar
@@ -11,7 +11,7 @@ import polars as pl
 import polars.selectors as cs
 from pydantic import ValidationError
 
-from estimation.by_group import Groups
+from estimation.by_group import Groups, groups_headline
 from estimation.capabilities import IN_WORDS, OF_OPTION, Capability, UnhandledError
 from estimation.data.automatic.choice import (
     is_automatic,
@@ -26,6 +26,8 @@ from estimation.diagnostics.impossible import without_impossible
 from estimation.diagnostics.sample import sample_findings
 from estimation.errors import InputError, explain
 from estimation.findings.codes import graded
+from estimation.findings.headline import Answer, headline, priced
+from estimation.findings.prices import price_findings
 from estimation.findings.released_names import with_released_names
 from estimation.findings.reserve import price_fit
 from estimation.model.fit import Fit
@@ -34,7 +36,7 @@ from estimation.options import Options, PolicyOptions
 from estimation.progress import Progress
 from estimation.quotes.backtest import backtest, check_holdout
 from estimation.quotes.stored import for_quotes
-from estimation.result import Findings, Provenance, Result, SampleCount
+from estimation.result import Estimate, Findings, Provenance, Result, SampleCount
 
 VERSION = version("bidlens")
 _FEWEST_REPLICATIONS = 20
@@ -50,6 +52,7 @@ class Method(Generic[OptionsT]):
     be known without estimating. It also runs when a job is submitted, so it must be quick.
     `clean` drops what only an estimate can single out. `estimate` then uses every bid that is
     left, and returns findings, or a fit that holds them. `price` words what follows from a fit.
+    `headline` offers sentences that answer the user's question, the most important first.
     `parts` is how many workers it can keep busy with `Progress.each`.
     """
 
@@ -65,6 +68,7 @@ class Method(Generic[OptionsT]):
     estimate: Callable[[Sample, OptionsT, Progress], Findings | Fit]
     clean: Callable[[Sample, OptionsT], Sample] = lambda sample, _: sample
     price: Callable[[Fit, Any], Findings] = price_fit
+    headline: Callable[[Answer], list[str]] = priced
     handles: tuple[Capability, ...] = ()
     parts: int = 1
     needs_bidder_counts: bool = True
@@ -130,19 +134,31 @@ class Method(Generic[OptionsT]):
         sample = self.clean(self._selected(given, options), options)
         found = self.estimate(sample, options, progress.within(0.02, 0.9))
         progress(0.9, "pricing the reserve")
-        findings = found.findings + self.price(found, options) if isinstance(found, Fit) else found
+        findings = self._priced(found, options) if isinstance(found, Fit) else found
         if dataset.description.mechanism in ("first_price", "dutch"):
             findings += sample_findings(given, options, self.capabilities, findings)
         findings = without_impossible(findings, sample, options) + choice
         if isinstance(submitted, PolicyOptions) and submitted.holdout:
             findings += backtest(given, submitted)
         findings = with_released_names(self.name, findings) + Findings(warnings=sample.notices())
-        result = self._result(dataset, options, findings, sample.count(), started)
+        findings = replace(findings, warnings=graded([*findings.warnings, *dataset.notices]))
+        answer = Answer(findings, options, dataset.description.sign)
+        lead = headline(self.headline(answer), findings.warnings)
+        result = self._result(dataset, options, lead, findings, sample.count(), started)
         if isinstance(found, Fit) and isinstance(options, PolicyOptions):
             return result.model_copy(
                 update={"fit": pack(for_quotes(found, given, options, result))}
             )
         return result
+
+    def _priced(self, fit: Fit, options: OptionsT) -> Findings:
+        """The decision leads the summary."""
+        held = Findings(estimates={"revenue_as_held": Estimate(value=fit.lots.revenue)})
+        priced = self.price(fit, options)
+        found = fit.findings + priced + held + price_findings({self.name: fit})
+        if fit.bounds:  # the estimator has given the reserve
+            return found
+        return replace(found, summary=priced.summary + fit.findings.summary)
 
     def _by_group(
         self,
@@ -154,23 +170,30 @@ class Method(Generic[OptionsT]):
     ) -> Result:
         groups.check(options, partial(self.sample, dataset))
         findings, used = groups.run(options, partial(self.run, dataset), progress, dataset.notices)
-        return self._result(dataset, options, findings, used, started)
+        findings = replace(findings, warnings=graded([*findings.warnings, *dataset.notices]))
+        misread = [notice for notice in graded(dataset.notices) if notice.severity == "critical"]
+        lead = headline(groups_headline(findings.tables["groups"]), misread)
+        return self._result(dataset, options, lead, findings, used, started)
 
     def _result(
         self,
         dataset: Dataset,
         options: OptionsT,
+        lead: str,
         findings: Findings,
         used: SampleCount,
         started: float,
     ) -> Result:
         return Result(
             method=self.name,
+            headline=lead,
             summary=" ".join(findings.summary + findings.caveats),
+            findings=findings.summary,
+            depends_on=findings.caveats,
             estimates=findings.estimates,
             tests=findings.tests,
             tables={name: _with_nulls(table) for name, table in findings.tables.items()},
-            warnings=graded([*findings.warnings, *dataset.notices]),
+            warnings=findings.warnings,
             plots=findings.plots,
             sample=used,
             provenance=Provenance(

@@ -1,11 +1,12 @@
 """What a method finds, and the result that users receive."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 import polars as pl
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from estimation.notices import Notice
 
@@ -16,6 +17,11 @@ def _finite_or_none(number: float | None) -> float | None:
 
 def _is_none(value: object) -> bool:
     return value is None
+
+
+def _later(default: Any, description: str) -> Any:
+    """A field that is always sent, but is not in the released schema's list of required ones."""
+    return Field(default=default, description=description, exclude_if=lambda _: False)
 
 
 Number = Annotated[float | None, AfterValidator(_finite_or_none)]
@@ -75,6 +81,12 @@ class Plot(_Part):
     to: str | None = Field(
         default=None, exclude_if=_is_none, description="In a network, the column of the other ends."
     )
+    relative_to: str | None = Field(
+        default=None, exclude_if=_is_none, description="An estimate of which to show y as a share."
+    )
+    section: Literal["decision", "evidence", "detail"] = _later(
+        "evidence", "Where it stands in the report."
+    )
 
 
 class SampleCount(_Part):
@@ -98,13 +110,25 @@ class ResultHead(_Part):
     """A result without its tables."""
 
     method: str
+    headline: str = _later("", "The answer, in at most 50 words and 4 numbers.")
     summary: str
+    findings: list[str] = _later([], "The summary's sentences on what was found.")
+    depends_on: list[str] = _later([], "Those on what could change it.")
     estimates: dict[str, Estimate]
     tests: dict[str, HypothesisTest]
     warnings: list[Notice]
     plots: list[Plot]
     sample: SampleCount
     provenance: Provenance
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_headline(cls, fields: Any) -> Any:
+        """A result that was stored without one leads with the first sentence of its summary."""
+        if not isinstance(fields, dict) or "headline" in fields or "summary" not in fields:
+            return fields
+        sentences = re.split(r"(?<=\.) (?=[A-Z])", fields["summary"])
+        return {"headline": sentences[0], "findings": sentences} | fields
 
 
 class Result(ResultHead):
@@ -123,8 +147,8 @@ class Result(ResultHead):
 class Findings:
     """What a method, or one step of it, returns. Steps are joined with `+`.
 
-    `caveats` are sentences that end the summary. NaN and infinite numbers in estimates and tables
-    reach the user as null.
+    `caveats` end the summary, and say what it depends on. NaN and infinite numbers in estimates
+    and tables reach the user as null.
     """
 
     summary: list[str] = field(default_factory=list)

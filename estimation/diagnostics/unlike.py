@@ -25,14 +25,16 @@ def telling_column(sample: Sample) -> str | None:
     better = pl.Series("bid", sample.description.sign * sample.bid).to_frame()
     ranks = ((pl.col("bid").rank() - 1) / (pl.len() - 1)).over(pl.Series(sample.auction))
     scores, found = better.select(ranks).to_series().to_numpy() - 0.5, {}
+    is_best = sample.bid == sample.bid[sample.best][sample.auction]  # ties count
     for name in (names := _candidates(sample)):
         types = BidderTypes.of(sample, name)
         shape = sample.auctions, len(types.names)
         cells = sample.auction * shape[1] + types.of_bid
         sums = np.bincount(cells, scores, np.prod(shape)).reshape(shape)
         means = sums.sum(axis=0) / np.bincount(types.of_bid)
+        wins = np.bincount(types.of_bid, is_best) / np.bincount(types.of_bid)
         # Bidders who always win, or always come last, were labelled by the outcome.
-        if np.abs(means).max() < 0.49:
+        if means.min() > -0.49 and wins.max() < 0.98:
             surety = np.abs(sums.sum(axis=0)) / (np.linalg.norm(sums, axis=0) + 1e-300)
             found[name] = np.max(surety * (np.abs(means) > _TELLING))
     best = max(found, key=found.__getitem__, default=None)

@@ -30,3 +30,10 @@ def envelope(estimates: Sequence[Estimate], averaged: Sequence[bool] | None = No
         ci_low=np.nanmin(rows) if sampled else None,
         ci_high=np.nanmax(rows) if sampled else None,
     )
+
+
+def middle(estimate: Estimate) -> float | None:
+    """The value, or else the middle of the bounds."""
+    if estimate.value is not None or estimate.bound_low is None or estimate.bound_high is None:
+        return estimate.value
+    return (estimate.bound_low + estimate.bound_high) / 2

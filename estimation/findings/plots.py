@@ -42,9 +42,16 @@ def reserve_plot(
     title: str, table: str, sign: int, *series: Series, y_label: str = "Per auction", **style: Any
 ) -> Plot:
     """Against the reserve, whose name fills the slot in `title`. The best is marked by default."""
-    name, style = terms(sign).reserve, {"marker": "optimal_reserve"} | style
+    name, style = terms(sign).reserve, {"marker": "optimal_reserve", "section": "detail"} | style
     x = "reserve", name.capitalize()
     return plot(title.format(name), table, x, y_label, *series, **style)
+
+
+def gain_plot(sign: int, series: Series, **style: Any) -> Plot:
+    """The table `gain`, as a share of the revenue as held."""
+    title, label = "Gain from each {}", "Added to revenue" if sign > 0 else "Saved on spending"
+    style |= {"relative_to": "revenue_as_held", "section": "decision"}
+    return reserve_plot(title, "gain", sign, series, y_label=label, **style)
 
 
 def revenue_title(sign: int, qualifier: str = "") -> str:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from estimation.notices import Notice
 from estimation.result import Findings
 
 _ESTIMATES = {
@@ -31,6 +32,17 @@ _WARNINGS = {
 }
 
 
+_ANOTHER = "Another code for"
+
+
+def repeats_another(notice: Notice) -> bool:
+    return notice.message.startswith(_ANOTHER)
+
+
+def repeated_estimates(method: str) -> set[str]:
+    return set(_ESTIMATES.get(method, {}).values())
+
+
 def with_released_names(method: str, findings: Findings) -> Findings:
     estimates, codes = _ESTIMATES.get(method, {}), _WARNINGS.get(method, {})
     same = {
@@ -38,7 +50,7 @@ def with_released_names(method: str, findings: Findings) -> Findings:
     }
     repeated = [
         notice.model_copy(
-            update={"code": codes[notice.code], "message": f"Another code for `{notice.code}`."}
+            update={"code": codes[notice.code], "message": f"{_ANOTHER} `{notice.code}`."}
         )
         for notice in findings.warnings
         if notice.code in codes

@@ -3,16 +3,17 @@
 import numpy as np
 import polars as pl
 
-from estimation.findings.plots import curve, reserve_plot, revenue_title
+from estimation.arrays import FloatArray
+from estimation.findings.plots import curve, gain_plot, reserve_plot, revenue_title
 from estimation.model.environment import Rules
-from estimation.model.fit import Fit
+from estimation.model.fit import Fit, LotModel
 from estimation.notices import Notice
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.ranks import TRUSTED_RANK
 from estimation.options import PolicyOptions
 from estimation.policy.outside_value import outside_value
 from estimation.policy.reserve import Search, search_reserve
-from estimation.prose import amount, terms, with_interval
+from estimation.prose import amount, gain_in_words, terms, with_interval
 from estimation.result import Estimate, Findings, HypothesisTest
 
 RESERVE_ESTIMATES = ("optimal_reserve", "revenue_gain", "gain_over_held")
@@ -24,12 +25,13 @@ def price_fit(fit: Fit, options: PolicyOptions) -> Findings:
         return Findings()
     outside, assumed = outside_value(options, fit.lots)
     search = search_reserve(fit.environment, Rules(outside))
-    found = reserve_findings(search, fit.lots.scale.sign, options.confidence)
+    found = reserve_findings(search, fit.lots, options.confidence)
     return found + Findings(warnings=assumed)
 
 
-def reserve_findings(search: Search, sign: int, confidence: float) -> Findings:
-    """The `revenue` table, `optimal_reserve`, and the gain with its test."""
+def reserve_findings(search: Search, lots: LotModel, confidence: float) -> Findings:
+    """The tables `revenue` and `gain`, `optimal_reserve`, and the gain with its test."""
+    sign = lots.scale.sign
     name, adds = terms(sign).reserve, terms(sign).add + "s"
     reserve, gain = search.reserve(sign, confidence), search.gain.summary(confidence)
     shown = with_interval(reserve, confidence)
@@ -37,8 +39,8 @@ def reserve_findings(search: Search, sign: int, confidence: float) -> Findings:
         reserve = gain = Estimate()
         summary = f"No {name} can be recommended: the best would rest on a few extreme bids."
     elif search.best:
-        added = with_interval(gain, confidence)
-        summary = f"The best {name} is {shown}, which {adds} {added} per auction."
+        added = gain_in_words(gain, lots.revenue, sign, confidence)
+        summary = f"The best {name} is {shown}, which {adds} {added}."
     else:
         summary = (
             f"No {name} that turns more bidders away is estimated to pay: the best is {shown}."
@@ -46,7 +48,7 @@ def reserve_findings(search: Search, sign: int, confidence: float) -> Findings:
     statistic, chance = search.no_gain_test()
     null = f"No {name} does better than the auctions as they were held."
     test = HypothesisTest(null=null, statistic=statistic, p_value=chance)
-    return Findings(
+    found = Findings(
         summary=[summary],
         estimates=dict(zip(RESERVE_ESTIMATES, (reserve, gain, gain), strict=True)),
         tests={"no_gain_from_reserve": test},
@@ -58,6 +60,27 @@ def reserve_findings(search: Search, sign: int, confidence: float) -> Findings:
         ],
         plots=[reserve_plot(revenue_title(sign), "revenue", sign, curve("revenue"))],
     )
+    return found + gain_findings(search, sign, confidence)
+
+
+def gain_findings(
+    search: Search, sign: int, confidence: float, marker: str = "optimal_reserve"
+) -> Findings:
+    """The gain over the auctions as held, which is far better known than either payoff."""
+    gains = Drawn(search.outcomes.payoff.rows - search.held.rows[:, None])
+    low, high = gains.interval(confidence)
+    columns = {"reserve": sign * search.reserves, "gain": gains.estimate}
+    table = pl.DataFrame(columns | {"ci_low": low, "ci_high": high})
+    return Findings(
+        tables={"gain": table.head(worth_showing(gains.estimate, search.best)).sort("reserve")},
+        plots=[gain_plot(sign, curve("gain", "ci"), marker=marker)],
+    )
+
+
+def worth_showing(gains: FloatArray, best: int) -> int:
+    """How many of the rising reserves to show: until one loses as much as the best one gains."""
+    beyond = np.flatnonzero(gains[best:] < -abs(gains[best]))
+    return max(best + int(beyond[0]) + 1, len(gains) // 10) if len(beyond) else len(gains)
 
 
 def revenue_table(search: Search, sign: int, confidence: float) -> pl.DataFrame:

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from estimation.arrays import FloatArray
-from estimation.errors import listing
+from estimation.errors import listing, quote
 from estimation.findings.plots import curve, plot
 from estimation.findings.reserve import RESERVE_ESTIMATES, reserve_findings
 from estimation.model.environment import Rules
-from estimation.model.fit import Fit
+from estimation.model.fit import Fit, LotModel
 from estimation.model.unlike.bidders import meetings
 from estimation.model.unlike.schedule import MOST_ERROR, Schedule
 from estimation.notices import Notice
@@ -26,7 +26,7 @@ from estimation.policy.unlike import (
     reserve_break_even,
     search_unlike,
 )
-from estimation.prose import amount, percent, terms, with_interval
+from estimation.prose import as_share, percent, rough, terms, with_interval
 from estimation.result import Estimate, Findings
 
 
@@ -64,7 +64,7 @@ def price_unlike(fit: Fit, options: PolicyOptions, questions: Questions) -> Find
         _policy_findings(changes, confidence)
         + _type_findings(fit, changes)
         + curves
-        + _reserve_findings(schedule, confidence)
+        + _reserve_findings(schedule, fit.lots, confidence)
         + Findings(
             estimates={"solver_error": Estimate(value=max(errors))},
             warnings=assumed + unsolved_notices(max(errors)),
@@ -95,7 +95,7 @@ def _changes(
             for own in (0 * priced, priced)
         )
         shown = " and ".join(
-            f"{100 * d:g}% for {n}" for n, d in zip(names, priced, strict=True) if d
+            f"{100 * d:g}% for type {quote(n)}" for n, d in zip(names, priced, strict=True) if d
         )
         subject = f"The preference of {shown}, taken to have been in force, costs"
         subject = subject if favoured is held else f"A preference of {shown} would cost"
@@ -107,8 +107,8 @@ def _changes(
     aside = bidders.set_aside_for(eligible)
     if share := float(bidders.shares @ (aside.mixes != bidders.mixes).any(axis=1)):
         subject = (
-            f"Setting lots aside for {' and '.join(names[eligible])} where two of them bid, which "
-            f"changes {percent(share)} of the auctions, would cost"
+            f"Setting lots aside for type {listing(names[eligible])} where two of them bid, "
+            f"which changes {percent(share)} of the auctions, would cost"
         )
         changes.append(_Change("set_aside", Award.of(aside, rules), held, subject))
     if questions.merge:
@@ -123,8 +123,8 @@ def _changes(
             f"`{terms(bidders.scale.sign).outside_option}`, in {percent(alone)}"
         )
         subject = (
-            f"A merger of {' and '.join(pair)}, which joins rivals in {percent(share)} of the "
-            f"auctions{floor * bool(alone)}, would cost"
+            f"A merger of {' and '.join(map(quote, pair))}, which joins rivals in "
+            f"{percent(share)} of the auctions{floor * bool(alone)}, would cost"
         )
         changes.append(_Change("merger", Award.of(merged, rules), held, subject))
     second = Award.of(bidders, replace(rules, format="second_price"))
@@ -177,25 +177,21 @@ def _sentences(change: _Change, cost: Estimate, response: float, confidence: flo
     if cost.value < 0:
         add = terms(change.award.bidders.scale.sign).add
         subject = subject.removesuffix("s").removesuffix("cost") + add + "s" * subject.endswith("s")
-        ends = (
-            {}
-            if cost.se is None
-            else {"ci_low": -(cost.ci_high or 0), "ci_high": -(cost.ci_low or 0)}
-        )
-        cost = Estimate(value=-cost.value, **ends)
+        cost = as_share(cost, -1)
     found = f"{subject} {with_interval(cost, confidence, percent)} of the price"
     if change.name == "preference":
         favoured = change.award.bidders.preference > 0
         before, after = (percent(each.wins[0] @ favoured) for each in (change.base, change.award))
         found += f", and takes the favoured bidders' share of wins from {before} to {after}"
-    return [f"{found}.", *_overturned(response)]
+    return [" ".join([f"{found}.", *_overturned(response)])]
 
 
 def _overturned(response: float) -> list[str]:
     if np.isnan(response):
         return ["A change of one bidder in every auction would not cancel that."]
-    count, way = amount(float(f"{100 * abs(response):.2g}")), "more" if response > 0 else "fewer"
-    return [f"{count} {way} bidders in 100 auctions would cancel that."] * (abs(response) >= 1e-3)
+    count, way = rough(100 * abs(response)), "more" if response > 0 else "fewer"
+    sentence = f"It would take {count} {way} bidders in every 100 auctions to cancel that."
+    return [sentence] * (abs(response) >= 1e-3)
 
 
 def _type_findings(fit: Fit, changes: Sequence[_Change]) -> Findings:
@@ -221,10 +217,10 @@ def _preference_findings(
     at, favoured = int(cost.estimate.argmin()), listing(np.array(bidders.types)[pattern > 0])
     best = peak_estimate(PREFERENCES, Drawn(-cost.rows), at, confidence)
     gain = Drawn(0.0 - cost.rows[:, at]).summary(confidence) if at else Estimate(value=0)
-    sentence = f"No preference for {favoured} is estimated to pay for itself."
+    sentence = f"No preference for type {favoured} is estimated to pay for itself."
     if at:
         sentence = (
-            f"The preference for {favoured} that pays best is "
+            f"The preference for type {favoured} that pays best is "
             f"{with_interval(best, confidence, percent)}, which {terms(bidders.scale.sign).add}s "
             f"{with_interval(gain, confidence, percent)} of the price against none."
         )
@@ -248,13 +244,14 @@ def _preference_findings(
     ), error
 
 
-def _reserve_findings(schedule: Schedule, confidence: float) -> Findings:
+def _reserve_findings(schedule: Schedule, lots: LotModel, confidence: float) -> Findings:
     if not schedule.trusted:
         return Findings(estimates=dict.fromkeys(RESERVE_ESTIMATES, Estimate()))
     search = search_unlike(schedule)
-    found = reserve_findings(search, schedule.bidders.scale.sign, confidence)
+    found = reserve_findings(search, lots, confidence)
     if not (search.trusted and search.best):
         return found
     response = reserve_break_even(schedule, search)
     estimates = {"reserve_break_even_bidders": Estimate(value=response)}
-    return found + Findings(summary=_overturned(response), estimates=estimates)
+    summary = " ".join([*found.summary, *_overturned(response)])
+    return replace(found, summary=[summary]) + Findings(estimates=estimates)

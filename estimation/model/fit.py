@@ -1,12 +1,13 @@
 """What an estimator returns: a model that can be priced without the sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimation.arrays import FloatArray
 from estimation.data.design import Design
 from estimation.data.homogenise import Homogenised
+from estimation.data.sample import Sample
 from estimation.data.scale import Scale
 from estimation.model.environment import AuctionFormat, Environment
 from estimation.model.forecast import Forecast
@@ -14,13 +15,16 @@ from estimation.model.unlike.bidders import UnlikeBidders
 from estimation.numerics.outliers import fences
 from estimation.result import Findings
 
+PRICE_SHARES: FloatArray = np.arange(1, 20) / 20
+
 
 @dataclass(frozen=True)
 class LotModel:
     """How a lot's prices follow from the reference lot's.
 
     `covariance` is that of the slopes. `worst_price` is the least favourable price at which the
-    reference lot changed hands, outliers aside.
+    reference lot changed hands, outliers aside. `paid` has such prices at `PRICE_SHARES`, and
+    `revenue` is what changed hands per auction, in the user's terms.
     """
 
     scale: Scale
@@ -29,13 +33,23 @@ class LotModel:
     covariance: FloatArray
     reference: FloatArray
     worst_price: float
+    paid: FloatArray | None = None
+    revenue: float = np.nan
 
     @classmethod
-    def of(cls, lots: Homogenised) -> "LotModel":
+    def of(cls, lots: Homogenised, whole: Sample | None = None) -> "LotModel":
+        """If `lots` has only the winning bids, a second price needs the `whole` sample."""
         paid = lots.bids()[lots.sample.best]
         paid = np.sort(paid[~np.isnan(paid)])
         worst, design = float(paid[paid >= fences(paid)[0]][0]), lots.design.without_bids()
-        return cls(lots.scale, design, lots.coefficients, lots.covariance, lots.reference, worst)
+        prices = lots.prices() if whole is None else lots.to_reference(whole.paid)
+        prices = np.sort(prices[~np.isnan(prices)])
+        model = cls(lots.scale, design, lots.coefficients, lots.covariance, lots.reference, worst)
+        if not len(prices):
+            return model
+        revenue = lots.sign * np.clip(prices, *fences(prices)).sum() / lots.sample.auctions
+        quantiles = prices[(PRICE_SHARES * len(prices)).astype(int)]
+        return replace(model, paid=quantiles, revenue=float(revenue))
 
     def shifts(self, rows: FloatArray) -> FloatArray:
         """How far the level of each lot with these covariates lies above the reference lot's."""

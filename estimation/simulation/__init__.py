@@ -6,7 +6,11 @@ from estimation.simulation.affiliated import (
     endogenous_participation_auctions,
 )
 from estimation.simulation.asymmetric import asymmetric_auctions
-from estimation.simulation.beliefs import biased_belief_auctions, common_shock_auctions
+from estimation.simulation.beliefs import (
+    biased_belief_auctions,
+    common_shock_auctions,
+    nonseparable_auctions,
+)
 from estimation.simulation.chesher_rosen import chesher_rosen_auctions
 from estimation.simulation.dutch import dutch_auctions
 from estimation.simulation.english import button_auctions, english_auctions, proxy_auctions
@@ -32,6 +36,7 @@ __all__ = [
     "equilibrium_bids",
     "first_price_auctions",
     "mineral_rights_auctions",
+    "nonseparable_auctions",
     "proxy_auctions",
     "ring_auctions",
     "unknown_bidder_auctions",

@@ -11,9 +11,10 @@ import numpy as np
 import polars as pl
 
 from estimation.arrays import BoolArray, FloatArray
-from estimation.model.fit import Bounds
+from estimation.model.fit import Bounds, Fit
 from estimation.notices import Notice
-from estimation.prose import amount, terms, with_interval
+from estimation.options import PolicyOptions
+from estimation.prose import amount, gain_in_words, terms
 from estimation.result import Estimate, Findings
 
 from .grid import Grid
@@ -102,8 +103,13 @@ def bounded(bounds: Range, limits: Range) -> Estimate:
     )
 
 
-def gain_sentence(gain: Estimate, sign: int, confidence: float) -> str:
-    return f"One more bidder would {terms(sign).add} {with_interval(gain, confidence)} per auction."
+def price_extra_bidder(fit: Fit, options: PolicyOptions) -> Findings:
+    """Words the estimator's `extra_bidder_gain`."""
+    gain, sign = fit.findings.estimates.get("extra_bidder_gain", Estimate()), fit.lots.scale.sign
+    added = gain_in_words(gain, fit.lots.revenue, sign, options.confidence)
+    return Findings(
+        summary=[f"One more bidder would {terms(sign).add} {added}."] * (gain != Estimate())
+    )
 
 
 def judged_outcomes(

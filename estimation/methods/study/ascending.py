@@ -56,7 +56,9 @@ def review_ascending(inquiry: Inquiry) -> Review:
         entry, "not_applicable", entry.obstacle or "A test, used in the verdicts above."
     )
     verdicts = [plain, correlated, _without_a_count(inquiry, bounds), tests]
-    return Review(verdicts, [independent, exogenous], [], _costly_entry(inquiry))
+    shown = {plot.table: entry.findings.tables[plot.table] for plot in entry.findings.plots}
+    found = _costly_entry(inquiry) + Findings(tables=shown, plots=entry.findings.plots)
+    return Review(verdicts, [independent, exogenous], [], found)
 
 
 def independent_reading(inquiry: Inquiry) -> Reading:
@@ -102,7 +104,7 @@ def _costly_entry(inquiry: Inquiry) -> Findings:
         "however their values are related."
     )
     return Findings(
-        summary=[sentence] * (inquiry.options.turnout != "fixed"),
+        caveats=[sentence] * (inquiry.options.turnout != "fixed"),
         estimates={"reserve_with_costly_entry": Estimate(value=own)},
     )
 

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from estimation.arrays import FloatArray
-from estimation.findings.plots import bounds, curve, reserve_plot, revenue_title
+from estimation.findings.plots import bounds, curve, gain_plot, reserve_plot, revenue_title
+from estimation.findings.reserve import worth_showing
 from estimation.policy.regret import Prospect
 from estimation.result import Findings, Series
 
@@ -15,8 +16,13 @@ from .scenarios import Scenario
 _SHOWN = 121
 
 
-def curve_findings(scenarios: Sequence[Scenario], reserve: float, sign: int) -> Findings:
-    """Shown until the likeliest model leaves two lots in three unsold."""
+def curve_findings(
+    scenarios: Sequence[Scenario], outcomes: pl.DataFrame, reserve: float, sign: int
+) -> Findings:
+    """Shown until the likeliest model leaves two lots in three unsold.
+
+    `outcomes` is the table `scenarios`, which has each one's gain at the recommended `reserve`.
+    """
     every = [scenario.prospect for scenario in scenarios]
     likeliest = max(p.reserves[np.argmax(np.append(p.sold[1, :-1], 0) < 1 / 3)] for p in every)
     last = max(min(likeliest, *(p.reserves[-1] for p in every)), reserve)
@@ -37,12 +43,52 @@ def curve_findings(scenarios: Sequence[Scenario], reserve: float, sign: int) -> 
     series = bounds("revenue", "band") if every[0].bounded else (curve("revenue"),)
     titles = revenue_title(sign, ", under each surviving model"), "Profit by {}, in each scenario"
     marker, line = "recommended_reserve", Series(label="Estimate", y="profit")
+    gain = Series(label="Gain", y="gain", low="gain_low", high="gain_high")
     return Findings(
-        tables={"revenue": revenue.sort("method", "reserve"), "profit": profits},
+        tables={
+            "revenue": revenue.sort("method", "reserve"),
+            "profit": profits,
+            "gain": _gains(every, outcomes, reserves, reserve, sign),
+        },
         plots=[
             reserve_plot(titles[0], "revenue", sign, *series, marker=marker, group="method"),
             reserve_plot(titles[1], "profit", sign, line, marker=marker, group="scenario"),
+            gain_plot(sign, gain, marker=marker, group="turnout"),
         ],
+    )
+
+
+def _gains(
+    prospects: Sequence[Prospect],
+    outcomes: pl.DataFrame,
+    reserves: FloatArray,
+    recommended: float,
+    sign: int,
+) -> pl.DataFrame:
+    """The mean and range of the scenarios with each kind of turnout, around where any gains."""
+
+    def gains(at: FloatArray) -> FloatArray:
+        payoffs = np.array(
+            [p.payoff_at(np.append(recommended, at)).mean(axis=0) for p in prospects]
+        )
+        return np.asarray(payoffs[:, 1:] - payoffs[:, :1] + outcomes["gain"].to_numpy()[:, None])
+
+    most = gains(reserves).max(axis=0)
+    best = max(int(most.argmax()), int(np.searchsorted(reserves, recommended).clip(0, _SHOWN - 1)))
+    near = np.linspace(reserves[0], reserves[worth_showing(most, best) - 1], _SHOWN)
+    found = gains(near)
+    return pl.concat(
+        pl.DataFrame(
+            {
+                "turnout": turnout,
+                "reserve": sign * near,
+                "gain": own.mean(axis=0),
+                "gain_low": own.min(axis=0),
+                "gain_high": own.max(axis=0),
+            }
+        ).sort("reserve")
+        for turnout in outcomes["turnout"].unique(maintain_order=True)
+        for own in [found[(outcomes["turnout"] == turnout).to_numpy()]]
     )
 
 

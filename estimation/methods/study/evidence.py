@@ -12,7 +12,7 @@ import numpy as np
 
 from estimation.notices import Notice
 from estimation.numerics.ranks import RANKS
-from estimation.prose import p_value, percent
+from estimation.prose import percent
 from estimation.result import Findings
 
 from .options import StudyOptions
@@ -93,9 +93,8 @@ class Check:
 
     @property
     def finding(self) -> str:
-        """Such as "rivals' bids are correlated (size 51.0%, p < 0.001)"."""
-        size = "" if self.size is None else f"size {percent(self.size)}, "
-        return f"{_VIOLATIONS[self.test].meaning} ({size}{p_value(self.p_value or 0)})"
+        """Such as "rivals' bids are correlated"."""
+        return _VIOLATIONS[self.test].meaning
 
 
 @dataclass(frozen=True)
@@ -170,8 +169,9 @@ def judge(run: Run, checks: list[Check], fits: str, *, priced: bool = True) -> V
     if not any(item.tested for item in checks):
         return Verdict(run, "untestable", "These data allow no test of it.", priced)
     slight = [
-        f" {sentence([item.finding])} That is within the {percent(item.tolerance)} allowed"
-        + ("." if item.cost is None else f", and could cost {percent(item.cost)} of the profit.")
+        f" It misses the data by {percent(abs(item.size or 0))}, within the "
+        f"{percent(item.tolerance)} allowed: {item.finding}."
+        + ("" if item.cost is None else f" That could cost {percent(item.cost)} of the profit.")
         for item in checks
         if item.significant
     ]

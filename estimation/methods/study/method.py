@@ -27,6 +27,7 @@ from estimation.result import Estimate, Findings
 from . import PURPOSE
 from .ascending import review_ascending
 from .evidence import Review, is_significant
+from .headline import headline
 from .lots import check_lots, lot_findings
 from .options import StudyOptions
 from .recommendation import ESTIMATES, recommend
@@ -74,7 +75,7 @@ def estimate(models: Models, sample: Sample, options: StudyOptions, progress: Pr
     typed = unlike_scenarios(review.verdicts, inquiry)
     scenarios = [] if unlike else scenarios_for(review, inquiry, fell, typed)
     if scenarios:
-        answer = recommend(scenarios, inquiry)
+        answer = recommend(scenarios, inquiry, lots.revenue)
     else:
         obstacle = (
             "The lots differ too much to be compared: add covariates for their size."
@@ -148,6 +149,7 @@ def study_of(models: Models) -> Method[StudyOptions]:
         select=partial(select, models),
         estimate=partial(estimate, models),
         handles=("binding_reserve", "dependent_bids"),
+        headline=headline,
         parts=_MOST_MODELS_AT_ONCE,
         example_options={
             "covariates": ["log(appraisal)", "log(volume)"],

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.special import betaincinv
 
 from estimation.model.fit import Case
 from estimation.numerics.drawn import Drawn
@@ -79,9 +80,10 @@ class Scenario:
         )
 
     def outcome(
-        self, reserve: float, baseline: float, confidence: float
+        self, reserve: float, baseline: float, inquiry: Inquiry
     ) -> tuple[Estimate, Estimate]:
         """The gain, over `baseline` if that is finite, and the chance of no sale."""
+        confidence = inquiry.options.confidence
         if (reading := self.reading or self.unlike) is not None:
             gain, sold = reading.at(reserve)
             if np.isfinite(baseline):
@@ -95,6 +97,11 @@ class Scenario:
         # The band is that of the payoff, which errs at least as widely as a gain does.
         errors = replace(prospect, payoff=prospect.band).payoff_at(at) - prospect.payoff_at(at)
         limits = [least, most] + errors[:, 0] * (reserve > baseline)
+        # A reserve moves no payoff by more than its own height, and loses only where no lot sells.
+        auctions, height = inquiry.sample.auctions, max(reserve - prospect.seller_value, 0)
+        unsold = betaincinv(high * auctions + 1, (1 - high) * auctions + 1e-9, (1 + confidence) / 2)
+        room = 2 * prospect.increment
+        limits = limits.clip(min(least, -height * unsold - room), max(most, height + room))
         bounds = Estimate(bound_low=least, bound_high=most, ci_low=limits[0], ci_high=limits[1])
         return bounds, Estimate(bound_low=low, bound_high=high)
 

@@ -249,6 +249,10 @@ def _judge_beliefs(
         return Verdict(run, "untestable", reason), correct
     if correct.failed:
         return Verdict(run, "supported", sentence([correct.finding]), priced=True), correct
+    if run.warning("beliefs_undecided"):
+        return Verdict(
+            run, "untestable", "The bids cannot tell whether beliefs are correct."
+        ), correct
     return Verdict(
         run, "supported", "It finds beliefs close to correct, so it adds nothing."
     ), correct

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from estimation.data.sample import Sample
+from estimation.findings.prices import price_findings
 from estimation.findings.reserve import tail_notices
 from estimation.notices import Notice
 from estimation.result import Findings
@@ -69,18 +70,21 @@ def review_findings(review: Review, inquiry: Inquiry, scenarios: Sequence[Scenar
     tails = [w for run in priced if run.reading for w in tail_notices(run.reading.search, sign)]
     # Only this model allows for bidders whom the reserve kept out of the file.
     unsure = [r for r in priced if not r.knows_rivals and r.method == "independent_values"]
-    return review.findings + Findings(
-        summary=_summary(verdicts.values(), names),
-        caveats=[caveat.message for caveat in caveats],
-        estimates={"mean_turnout": unsure[0].estimate("mean_turnout")} if unsure else {},
-        tests={c.test: tests[c.test] for c in review.checks if c.test in tests},
-        tables={"models": models, "checks": checks},
-        warnings=_no_answer(priced)
-        + caveats
-        + _faults(review.verdicts)
-        + _inherited(priced or [review.verdicts[0].run])
-        + tails[:1]
-        + _unused_lone_bids(priced, inquiry.sample),
+    return (
+        review.findings
+        + Findings(
+            caveats=_models_in_words(verdicts.values(), names) + [each.message for each in caveats],
+            estimates={"mean_turnout": unsure[0].estimate("mean_turnout")} if unsure else {},
+            tests={c.test: tests[c.test] for c in review.checks if c.test in tests},
+            tables={"models": models, "checks": checks},
+            warnings=_no_answer(priced)
+            + caveats
+            + _faults(review.verdicts)
+            + _inherited(priced or [review.verdicts[0].run])
+            + tails[:1]
+            + _unused_lone_bids(priced, inquiry.sample),
+        )
+        + price_findings({run.method: run.fit for run in reversed(priced) if run.fit})
     )
 
 
@@ -118,13 +122,15 @@ def _not_run(review: Review, inquiry: Inquiry) -> list[Verdict]:
     ]
 
 
-def _summary(verdicts: Iterable[Verdict], priced: list[str]) -> list[str]:
+def _models_in_words(verdicts: Iterable[Verdict], priced: list[str]) -> list[str]:
     rejected = [verdict.run.method for verdict in verdicts if verdict.ruling == "rejected"]
-    lists = {
-        "Models that it rests on": [IN_WORDS[name] for name in priced],
-        "Rejected": [IN_WORDS[name] for name in rejected],
-    }
-    return [f"{label}: {'; '.join(names)}." for label, names in lists.items() if names]
+    lists = {"It rests on these models": priced, "The data reject": rejected}
+    sentences = [
+        f"{label}: {'; '.join(IN_WORDS[name] for name in names)}."
+        for label, names in lists.items()
+        if names
+    ]
+    return [" ".join(sentences)] * bool(sentences)
 
 
 def _no_answer(priced: Sequence[Run]) -> list[Notice]:
@@ -150,6 +156,7 @@ def _inherited(runs: Sequence[Run]) -> list[Notice]:
     for run in runs:
         for notice in run.findings.warnings:
             if notice.code not in _SETTLED:
-                named = notice.model_copy(update={"message": f"{run.method}: {notice.message}"})
+                model = f"{notice.message} (Model: {IN_WORDS.get(run.method, run.method)}.)"
+                named = notice.model_copy(update={"message": model})
                 notices.setdefault(notice.code, named)
     return list(notices.values())

@@ -82,10 +82,10 @@ class UnlikeBidding:
         floors = np.where(alone & np.isneginf(reserve), self.schedule.rules.outside_value, reserve)
         cutoffs = bidders.scale.moved(floors, -levels)
         found = np.repeat(self._loose, len(masses), axis=1)
-        if (binds := cutoffs >= knots[0]).any():
+        if len(knots) and (binds := cutoffs >= knots[0]).any():
             weights = spline(knots, np.eye(len(knots)), np.clip(cutoffs, knots[0], knots[-1]))
             found[binds] = np.einsum("msr,mrkn->mskn", weights, self._bound, optimize=True)[binds]
-        flat = alone | (cutoffs > knots[-1])
+        flat = alone | (cutoffs > np.append(np.inf, knots)[-1])
         found[flat] = self._flat(cutoffs[flat])
         found = np.maximum.accumulate(found, axis=3).reshape(levels.size, *found.shape[2:])
         bids = np.maximum(found[:, 0], cutoffs.reshape(-1, 1))

@@ -81,7 +81,7 @@ def exact_revenue(clayton):
         runner_up=(3 * two_below - 2 * all_below)[None],
     )
     scale = Scale(True, 1)
-    fit = Fit(SimpleNamespace(scale=scale), Findings(), Environment((market,), scale))
+    fit = Fit(SimpleNamespace(scale=scale, revenue=0.5), Findings(), Environment((market,), scale))
     return format_findings(fit, PolicyOptions(seller_value=0.4)).tables
 
 

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -33,7 +35,8 @@ def independent(values, n=2, risk_aversion=0.0):
 
 
 def priced(values, seller_value=0.0, sign=1):
-    return reserve_findings(search_reserve(independent(values), Rules(seller_value)), sign, 0.95)
+    lots = SimpleNamespace(scale=Scale(True, sign), revenue=np.nan)
+    return reserve_findings(search_reserve(independent(values), Rules(seller_value)), lots, 0.95)
 
 
 def codes(findings):

@@ -82,7 +82,7 @@ def test_scenarios_span_the_readings_and_the_interval_covers_them():
     assert textbook["gain"] == pytest.approx(reserve**2 - 4 / 3 * reserve**3, rel=0.1)
     assert gain.ci_low < table["gain"].min() < 0 < table["gain"].max() < gain.ci_high
     assert table["regret"].max() == pytest.approx(found["worst_case_regret"].value)
-    assert "an unsold lot is worth 0 (`seller_value`); at 0.0" in result.summary
+    assert "an unsold lot is worth 0 (`seller_value`). At 0.0" in result.summary
 
 
 def test_the_experiment_has_the_stated_power():

@@ -148,7 +148,10 @@ def test_a_significant_violation_rejects_only_if_it_is_large():
     slight, large = (Check("independence", 1e-9, size, True, 0.05, 0.001) for size in (0.02, 0.2))
     assert judge(Run("m"), [large], "").ruling == "rejected"
     assert judge(Run("m"), [slight], "").ruling == "supported"
-    assert "within the 5.0% allowed, and could cost 0.10%" in judge(Run("m"), [slight], "").reason
+    assert (
+        "the 5.0% allowed: rivals' bids are correlated. That could cost 0.10%"
+        in judge(Run("m"), [slight], "").reason
+    )
 
 
 def uniform_prospect(top):

@@ -112,6 +112,13 @@ def test_it_is_seldom_suggested_among_like_firms_and_never_for_an_outcome():
     assert sum(suggested(alike(100, seed)) is not None for seed in range(30)) <= 1
 
 
+def test_a_mark_on_winners_is_not_suggested_where_consortia_repeat_their_bids():
+    bids = alike(200, 0).select("auction", "bid")
+    bids = pl.concat([bids, bids.filter(pl.col("auction") % 2 == 0)])
+    marked = bids.with_columns(winner=pl.col("bid") == pl.col("bid").max().over("auction"))
+    assert telling_column(starting_sample(read_dataset(marked), Options())) is None
+
+
 def test_types_need_every_sealed_bid():
     english = read_dataset(simulation.english_auctions(50, 3, rng=0), mechanism="english")
     with pytest.raises(InputError, match="needs every bid of first-price"):

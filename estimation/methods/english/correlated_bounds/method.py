@@ -26,6 +26,7 @@ from estimation.methods.english.auctions import (
 )
 from estimation.methods.english.caveats import data_findings, jump_bids
 from estimation.methods.english.grid import value_grid
+from estimation.methods.english.payoff import price_extra_bidder
 from estimation.model.fit import Fit, LotModel
 from estimation.options import BiddingOptions, PolicyOptions
 from estimation.policy.outside_value import outside_value
@@ -93,7 +94,7 @@ def select(sample: Sample, options: CorrelatedBoundsOptions) -> Sample:
 
 def estimate(sample: Sample, options: CorrelatedBoundsOptions, progress: Progress) -> Fit:
     auctions = read_auctions(sample, options, button=options.bidding == "button")
-    lots = LotModel.of(auctions.lots)
+    lots = LotModel.of(auctions.lots, sample)
     seller_value, warnings = outside_value(options, lots)
     grid = value_grid(auctions, seller_value=seller_value)
     exogenous = options.entry == "exogenous"
@@ -141,5 +142,6 @@ CORRELATED_BOUNDS = Method(
     observed=("all_bids", "winning_bid"),
     select=select,
     estimate=estimate,
+    price=price_extra_bidder,
     handles=("binding_reserve", "dependent_bids"),
 )

@@ -66,7 +66,7 @@ def profit_findings(market: PricedAuction, outcomes: BoundedOutcomes) -> tuple[F
             "profit": payoff.by_reserve(grid, sign, profit),
             "revenue": payoff.by_reserve(grid, sign, revenue),
         },
-        plots=[reserve_plot(title, "profit", sign, *bounds("profit", "ci"))],
+        plots=[reserve_plot(title, "profit", sign, *bounds("profit", "ci"), section="decision")],
         warnings=outcomes.notices + grid.notices,
     ), judged
 
@@ -98,7 +98,6 @@ def competition_findings(
     gains = [Range(*np.maximum(gain, 0)) for gain in market.gains(second)]
     gain = payoff.as_point(payoff.bounded(outcomes.gain, outcomes.gain_limits))
     return Findings(
-        summary=[payoff.gain_sentence(gain, sign, confidence)],
         estimates={"extra_bidder_gain": gain},
         tables={"competition": payoff.competition_table(ranked.counts, revenues, gains, sign)},
     )

@@ -23,6 +23,7 @@ from estimation.methods.english.caveats import data_findings
 from estimation.methods.english.distribution import distribution_findings
 from estimation.methods.english.grid import value_grid
 from estimation.methods.english.intersection import bound_values
+from estimation.methods.english.payoff import price_extra_bidder
 from estimation.model.fit import Fit, LotModel
 from estimation.options import BiddingOptions, PolicyOptions
 from estimation.policy.outside_value import outside_value
@@ -45,7 +46,7 @@ class EnglishBoundsOptions(BiddingOptions, PolicyOptions):
 
 def estimate(sample: Sample, options: EnglishBoundsOptions, progress: Progress) -> Fit:
     auctions = read_auctions(sample, options, button=options.bidding == "button")
-    lots = LotModel.of(auctions.lots)
+    lots = LotModel.of(auctions.lots, sample)
     seller_value, assumed = outside_value(options, lots)
     at = [auctions.sign * value for value in options.at]
     grid = value_grid(auctions, at=at, seller_value=seller_value)
@@ -77,5 +78,6 @@ ENGLISH_BOUNDS = Method(
     observed=("all_bids", "winning_bid"),
     select=usable_auctions,
     estimate=estimate,
+    price=price_extra_bidder,
     handles=("binding_reserve",),
 )

@@ -34,7 +34,11 @@ def profit_findings(
     series = plots.bounds("profit", "ci")
     findings = Findings(
         tables={"profit": payoff.by_reserve(grid, sign, columns)},
-        plots=[plots.reserve_plot(title, "profit", sign, *series, y_label="Per offer")],
+        plots=[
+            plots.reserve_plot(
+                title, "profit", sign, *series, y_label="Per offer", section="decision"
+            )
+        ],
     )
     if _crossed(auctions, bounds):
         return findings + Findings(estimates={"optimal_reserve": Estimate()})
@@ -91,7 +95,6 @@ def revenue_findings(
     gain = payoff.bounded(*(payoff.average(gains(c, counts), shares) for c in (cdf, band)))
     gain = payoff.as_point(gain) if auctions.button else gain
     return findings + Findings(
-        summary=[payoff.gain_sentence(gain, sign, confidence)],
         estimates={"extra_bidder_gain": gain},
         tables={
             "competition": payoff.competition_table(listed, revenues, gains(cdf, listed), sign)

@@ -41,6 +41,7 @@ from estimation.result import Findings
 from . import PURPOSE
 from .candidate import Candidate, candidate_findings
 from .events import Events, Staircase, list_events
+from .headline import headline
 from .intervals import interval_findings
 from .reserve import reserve_findings
 
@@ -124,7 +125,7 @@ def select(sample: Sample, options: EnglishShapeBoundsOptions) -> Sample:
 def estimate(sample: Sample, options: EnglishShapeBoundsOptions, progress: Progress) -> Findings:
     auctions = read_auctions(sample, options)
     values = _values(auctions, options)
-    seller_value, assumed = outside_value(options, LotModel.of(auctions.lots))
+    seller_value, assumed = outside_value(options, LotModel.of(auctions.lots, sample))
     grid = value_grid(auctions, at=values.tolist(), seller_value=seller_value)
     bounds = bound_values(auctions, grid.values, options, progress.within(0.02, 0.3))
     groups = [
@@ -193,5 +194,6 @@ ENGLISH_SHAPE_BOUNDS = Method(
     observed=("all_bids", "winning_bid"),
     select=select,
     estimate=estimate,
+    headline=headline,
     handles=("binding_reserve",),
 )

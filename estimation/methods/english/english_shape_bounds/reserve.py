@@ -64,7 +64,11 @@ def reserve_findings(
         summary=[f"The best {terms(sign).reserve} is {shown}."],
         estimates={"reserve_narrowing": Estimate(value=1 - after / before if before else 0.0)},
         tables={"profit": table.sort("reserve")},
-        plots=[plots.reserve_plot(title, "profit", sign, *series, y_label="Per offer")],
+        plots=[
+            plots.reserve_plot(
+                title, "profit", sign, *series, y_label="Per offer", section="decision"
+            )
+        ],
     )
 
 

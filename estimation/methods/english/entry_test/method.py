@@ -36,6 +36,7 @@ from estimation.prose import percent
 from estimation.result import Estimate, Findings, HypothesisTest
 
 from . import PURPOSE
+from .headline import headline
 
 _ASSURED = 3.0  # standard errors, about the largest of a few hundred comparisons
 
@@ -165,6 +166,7 @@ ENTRY_TEST = Method(
     observed=("all_bids", "winning_bid"),
     select=select,
     estimate=estimate,
+    headline=headline,
     handles=("binding_reserve", "dependent_bids"),
     needs_varying_bidders=True,
 )

@@ -79,17 +79,17 @@ def estimate(sample: Sample, options: OnlineValuesOptions, progress: Progress) -
     names = [given] if given else get_args(Reading)
     readings = [read_gaps(auctions, name, _compared(sample, options)) for name in names]
     lots = readings[-1].auctions.lots
-    model = LotModel.of(lots)
+    model = LotModel.of(lots, sample)
     outside, assumed = outside_value(options, model)
     rules, curves, each = Rules(outside, "second_price"), [], []
     for done, gaps in enumerate(readings):
         step = progress.within(done / len(names), (done + 1) / len(names))
         curves.append(fit_curves(gaps, options, step))
-        each.append(tables.reading_findings(gaps, curves[-1], rules, confidence))
+        each.append(tables.reading_findings(gaps, curves[-1], model, rules, confidence))
     if given:
         findings = tables.one_reading(each[0], readings[0], confidence)
     else:
-        findings = tables.both_readings(each, lots.sign, confidence)
+        findings = tables.both_readings(each, model, confidence)
     findings += lots.findings() + Findings(warnings=readings[0].auctions.lots.notices + assumed)
     return Fit(model, findings, bounds=tables.bounded_outcomes(curves, rules, confidence))
 

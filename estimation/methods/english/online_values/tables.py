@@ -9,14 +9,14 @@ import polars as pl
 from estimation.findings.plots import curve, value_plot
 from estimation.findings.reserve import reserve_findings
 from estimation.model.environment import Rules
-from estimation.model.fit import Bounds
+from estimation.model.fit import Bounds, LotModel
 from estimation.model.outcomes import outcomes
 from estimation.notices import Notice
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
 from estimation.numerics.ranks import PERCENTILES, RANKS
 from estimation.policy.reserve import candidate_reserves, search_reserve
-from estimation.prose import amount, terms, with_interval
+from estimation.prose import amount, gain_in_words, terms, with_interval
 from estimation.result import Estimate, Findings
 
 from .curves import Curves
@@ -31,7 +31,9 @@ _UNKNOWN = Notice(
 )
 
 
-def reading_findings(gaps: Gaps, curves: Curves, rules: Rules, confidence: float) -> Findings:
+def reading_findings(
+    gaps: Gaps, curves: Curves, lots: LotModel, rules: Rules, confidence: float
+) -> Findings:
     sign = gaps.auctions.sign
     shown = np.unique(np.interp(PERCENTILES, RANKS, curves.values))
     cdf = interpolate(shown, curves.values, curves.cdf.rows)
@@ -47,7 +49,7 @@ def reading_findings(gaps: Gaps, curves: Curves, rules: Rules, confidence: float
         tables={"distribution": table.sort("value")},
         warnings=curves.notices,
         plots=[value_plot(title, "distribution", sign, curve("cdf"))],
-    ) + reserve_findings(search_reserve(curves.environment, rules), sign, confidence)
+    ) + reserve_findings(search_reserve(curves.environment, rules), lots, confidence)
     tables = {
         name: table.select(pl.lit(gaps.reading).alias("reading"), pl.exclude("^bidder_surplus.*$"))
         for name, table in found.tables.items()
@@ -73,17 +75,17 @@ def one_reading(found: Findings, gaps: Gaps, confidence: float) -> Findings:
     return Findings(summary=[sentence]) + found + Findings(estimates={"median_value": bound})
 
 
-def both_readings(each: Sequence[Findings], sign: int, confidence: float) -> Findings:
+def both_readings(each: Sequence[Findings], lots: LotModel, confidence: float) -> Findings:
     """Bounds between them. That no reserve gains is rejected only if both reject it."""
-    first, words = each[0], terms(sign)
+    first, sign = each[0], lots.scale.sign
+    words = terms(sign)
     estimates = {name: _span([f.estimates[name] for f in each]) for name in first.estimates}
-    reserve, gain = (
-        with_interval(estimates[name], confidence) for name in ("optimal_reserve", "revenue_gain")
-    )
+    reserve = with_interval(estimates["optimal_reserve"], confidence)
+    gain = gain_in_words(estimates["revenue_gain"], lots.revenue, sign, confidence)
     return Findings(
         summary=[
             _median_sentence(estimates["median_value"], sign, confidence),
-            f"The best {words.reserve} is {reserve}, and {words.add}s {gain} per auction.",
+            f"The best {words.reserve} is {reserve}, and {words.add}s {gain}.",
         ],
         estimates=estimates,
         tests={

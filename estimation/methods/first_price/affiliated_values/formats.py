@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from estimation.findings.plots import curve, reserve_plot, revenue_title
-from estimation.findings.reserve import edge_notices, revenue_table
+from estimation.findings.reserve import edge_notices, gain_findings, revenue_table
 from estimation.model.environment import AuctionFormat, Environment, Rules
 from estimation.model.fit import Fit
 from estimation.notices import Notice
@@ -14,7 +14,7 @@ from estimation.numerics.ranks import RANKS
 from estimation.options import PolicyOptions
 from estimation.policy.outside_value import outside_value
 from estimation.policy.reserve import search_reserve
-from estimation.prose import terms, with_interval
+from estimation.prose import gain_in_words, terms, with_interval
 from estimation.result import Findings
 
 # The formats cannot be compared if the best hundredth of bids makes over a quarter of their gap.
@@ -40,7 +40,7 @@ def format_findings(fit: Fit, options: PolicyOptions) -> Findings:
         held.append(search.held.rows)
         finding = (
             f"the best {words.reserve} is {with_interval(reserve, confidence)}, which would "
-            f"{words.add} {with_interval(gain, confidence)} per auction"
+            f"{words.add} {gain_in_words(gain, fit.lots.revenue, sign, confidence)}"
             if search.best
             else f"no {words.reserve} that turns bidders away is estimated to pay"
         )
@@ -56,6 +56,8 @@ def format_findings(fit: Fit, options: PolicyOptions) -> Findings:
                 for notice in edge_notices(search, sign)
             ],
         )
+        if name == "first_price":
+            found += gain_findings(search, sign, confidence, marker)
     switch, heavy_tail = Drawn(held[1] - held[0]).summary(confidence), _heavy_tail(fit.environment)
     formats = pl.concat(rows).with_columns(
         reserve=pl.when(pl.col("reserve_rule") == "optimal").then("reserve")
@@ -65,7 +67,7 @@ def format_findings(fit: Fit, options: PolicyOptions) -> Findings:
             "A few extreme bids decide whether second-price auctions would do better."
             if heavy_tail
             else f"Without a {words.reserve}, changing to second-price auctions would {words.add} "
-            f"{with_interval(switch, confidence)} per auction."
+            f"{gain_in_words(switch, fit.lots.revenue, sign, confidence)}."
         ],
         estimates={"format_gain": switch},
         tables={"formats": formats},

@@ -28,6 +28,7 @@ from . import PURPOSE
 from .affiliation import affiliation_findings
 from .dependence import dependence_findings
 from .formats import format_findings
+from .headline import headline
 from .inversion import invert_bids
 from .tables import value_findings
 
@@ -80,6 +81,7 @@ AFFILIATED_VALUES = Method(
     observed=("all_bids",),
     select=select,
     estimate=estimate,
+    headline=headline,
     price=format_findings,
     handles=("dependent_bids",),
     example_options={"covariates": ["log(appraisal)", "log(volume)", "C(year)"]},

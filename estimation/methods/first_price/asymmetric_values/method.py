@@ -33,6 +33,7 @@ from estimation.result import Findings
 from . import PURPOSE
 from .checks import dependence_findings, drift_findings, fit_findings, symmetry_findings
 from .fitting import Fitted, fit_bidders, with_errors
+from .headline import headline
 from .options import AsymmetricValuesOptions
 from .tables import type_findings, value_findings
 
@@ -183,6 +184,7 @@ ASYMMETRIC_VALUES = Method(
     observed=("all_bids",),
     select=select,
     estimate=estimate,
+    headline=headline,
     price=price,
     handles=("dependent_bids",),
     example_options={"covariates": ["log(appraisal)", "log(volume)", "C(year)"]},

@@ -7,6 +7,7 @@ import scipy
 from estimation.arrays import FloatArray
 from estimation.data.bidder_types import BidderTypes
 from estimation.data.homogenise import Homogenised
+from estimation.errors import quote
 from estimation.findings.plots import curve, plot
 from estimation.findings.values import negative_costs
 from estimation.model.unlike.bidders import UnlikeBidders
@@ -85,7 +86,8 @@ def type_findings(
         "observed_win_share": np.bincount(types.of_bid, wins) / sample.auctions,
     }
     listed = ", ".join(
-        f"{amount(m)} for {name}" for name, m in zip(bidders.types, medians, strict=True)
+        f"{amount(m)} for type {quote(name)}"
+        for name, m in zip(bidders.types, medians, strict=True)
     )
     axes = ("u", "Share of the type below"), "At the reference lot"
     title = f"{noun.capitalize()}s by type of bidder"

@@ -32,6 +32,7 @@ from estimation.result import Estimate, Findings
 
 from . import PURPOSE
 from .closed_form import closed_form
+from .headline import headline
 from .instruments import first_stage
 from .mixture import mixture
 from .options import BiasedBeliefsOptions
@@ -86,6 +87,7 @@ def price_beliefs(fit: Fit, options: BiasedBeliefsOptions) -> Findings:
         summary=["The model does not fit well enough to recommend a reserve."],
         estimates=dict.fromkeys(priced.estimates, Estimate()),
         tests={},
+        plots=[plot for plot in priced.plots if plot.section != "decision"],
         warnings=[notice for notice in priced.warnings if notice.code != "reserve_at_edge"],
     )
 
@@ -106,6 +108,7 @@ BIASED_BELIEFS = Method(
     observed=("all_bids",),
     select=select,
     estimate=estimate,
+    headline=headline,
     price=price_beliefs,
     handles=("binding_reserve", "dependent_bids"),
     needs_varying_bidders=True,

@@ -21,6 +21,7 @@ from estimation.result import Findings
 
 from . import PURPOSE
 from .firms import screen_firms
+from .headline import headline
 from .market import market_findings
 from .options import ScreenOptions, auction_dates, auction_segments, evident_date, stated_benchmark
 from .overcharge import found_suspicion, overcharge_findings, scored_suspicion, stated_suspicion
@@ -132,6 +133,7 @@ COLLUSION_SCREEN = Method(
     observed=("all_bids",),
     select=select,
     estimate=estimate,
+    headline=headline,
     handles=("binding_reserve", "dependent_bids", "unsure_bidders"),
     example_options={"covariates": ["log(appraisal)", "log(volume)"], "date": "year"},
 )

@@ -28,6 +28,7 @@ from estimation.progress import Progress
 from estimation.result import Findings
 
 from . import PURPOSE
+from .headline import headline
 from .participation import InstrumentedSample, unobserved_factor, with_unobserved_factor
 from .trimmed_means import trimmed_means
 from .winners_curse import curse_findings
@@ -125,6 +126,7 @@ COMMON_VALUES_TEST = Method(
     observed=("all_bids",),
     select=select,
     estimate=estimate,
+    headline=headline,
     handles=("dependent_bids",),
     needs_varying_bidders=True,
     example_options={"covariates": ["log(appraisal)", "log(volume)", "C(year)"]},

@@ -30,6 +30,7 @@ from estimation.result import Findings
 from . import PURPOSE
 from .best_response import Groups, group_bids
 from .bounds import bound_values, tightened
+from .headline import headline
 from .tables import bound_findings, value_findings
 from .tightening import ordering_findings
 
@@ -143,6 +144,7 @@ OVERBIDDING_BOUNDS = Method(
     observed=("all_bids",),
     select=select,
     estimate=estimate,
+    headline=headline,
     handles=("binding_reserve", "risk_aversion"),
     example_options={"covariates": ["log(appraisal)", "log(volume)", "C(year)"]},
 )

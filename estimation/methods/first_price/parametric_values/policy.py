@@ -23,7 +23,7 @@ from estimation.numerics.search import summit
 from estimation.options import Options, PolicyOptions
 from estimation.policy.outside_value import outside_value
 from estimation.policy.reserve import search_reserve
-from estimation.prose import terms, with_interval
+from estimation.prose import gain_in_words, terms, with_interval
 from estimation.result import Estimate, Findings
 
 from .families import Family
@@ -87,7 +87,7 @@ def price_family(fit: Fit, options: PolicyOptions) -> Findings:
     outside, assumed = outside_value(options, fit.lots)
     search = replace(search_reserve(fit.environment, Rules(outside)), heavy_tail=False)
     curves, reserve = (
-        reserve_findings(search, sign, confidence),
+        reserve_findings(search, fit.lots, confidence),
         fit.findings.estimates["optimal_reserve"],
     )
     payoff, words = search.outcomes.payoff.rows, terms(sign)
@@ -101,7 +101,7 @@ def price_family(fit: Fit, options: PolicyOptions) -> Findings:
     priced = Findings(
         summary=[
             f"The best {words.reserve} is {with_interval(reserve, confidence)}. Against having "
-            f"none, it {words.add}s {with_interval(gain, confidence)} per auction."
+            f"none, it {words.add}s {gain_in_words(gain, fit.lots.revenue, sign, confidence)}."
         ],
         estimates={"revenue_gain": gain, "gain_over_held": curves.estimates["gain_over_held"]},
         tables=curves.tables,

@@ -190,5 +190,5 @@ def _priced(kinds: Kinds, lots: LotModel, options: PolicyOptions) -> Findings:
         own = outcomes(alone, reserves, Rules(outside))
         total = total + share * np.array([each.rows for each in vars(own).values()])
     search = replace(search, outcomes=Outcomes(*map(Drawn, total)), held=Drawn(total[0, :, 0]))
-    found = reserve_findings(search, lots.scale.sign, options.confidence)
+    found = reserve_findings(search, lots, options.confidence)
     return found + Findings(warnings=assumed)

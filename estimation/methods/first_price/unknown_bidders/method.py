@@ -31,6 +31,7 @@ from estimation.progress import Progress
 from estimation.result import Findings
 
 from . import PURPOSE, diagnostics, tables
+from .headline import headline
 from .measures import measure, unmeasured
 from .options import UnknownBiddersOptions
 from .recovery import recover
@@ -106,6 +107,7 @@ UNKNOWN_BIDDERS = Method(
     observed=("all_bids", "winning_bid"),
     select=select,
     estimate=estimate,
+    headline=headline,
     handles=("binding_reserve", "unknown_bidders"),
     needs_bidder_counts=False,
     example_options={"instrument": "plan_holders"},

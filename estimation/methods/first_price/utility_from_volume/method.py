@@ -41,6 +41,7 @@ from estimation.result import Findings
 from . import PURPOSE, tables
 from .cells import cell_numbers, volume_cells
 from .fit import fit_volume_model, fitted_environment
+from .headline import headline
 
 _FEWEST_FOR_EACH_COUNT = 100
 _TOTALS_ELASTICITY = 0.6  # totals have 1 and unit prices about 0
@@ -102,7 +103,10 @@ def price_per_unit(fit: Fit, options: UtilityFromVolumeOptions) -> Findings:
     return replace(
         priced,
         summary=[sentence.replace("per auction", "per unit") for sentence in priced.summary],
-        plots=[plot.model_copy(update={"y_label": "Per unit"}) for plot in priced.plots],
+        plots=[
+            plot if plot.relative_to else plot.model_copy(update={"y_label": "Per unit"})
+            for plot in priced.plots
+        ],
     )
 
 
@@ -156,6 +160,7 @@ UTILITY_FROM_VOLUME = Method(
     observed=("all_bids",),
     select=select,
     estimate=estimate,
+    headline=headline,
     price=price_per_unit,
     handles=("risk_aversion",),
     needs_varying_bidders=True,
