@@ -50,6 +50,14 @@ class JobResult(ResultHead):
         """The report, as one HTML page."""
         return self._client._request("GET", f"{_job_path(self.job_id)}/report").text
 
+    def workbook(self) -> bytes:
+        """The answer and every table, as an Excel file."""
+        return self._client._request("GET", f"{_job_path(self.job_id)}/tables.xlsx").content
+
+    def latex(self) -> str:
+        """The report's tables, as LaTeX."""
+        return self._client._request("GET", f"{_job_path(self.job_id)}/tables.tex").text
+
     def quote(self, lots: Any, /, **rules: Any) -> pl.DataFrame:
         """As `Client.quote`, from this job."""
         return self._client.quote(self.job_id, lots, **rules)

@@ -87,7 +87,7 @@ def estimate(
     show_offers(offers(), sys.stdout)
     tables = ", ".join(result.tables)
     say(
-        f"Saved in {out}: report.html, result.json and the tables {tables}."
+        f"Saved in {out}: report.html, result.json, tables.xlsx, tables.tex, and as CSV {tables}."
         if out
         else f"Add --out FOLDER to save a report and the tables {tables}."
     )
@@ -128,7 +128,9 @@ def _describe(name: str) -> None:
 
 def _save(result: "Result | JobResult", description: "Description", folder: Path) -> None:
     from estimation.data.export import export
+    from service.report.latex import render_latex
     from service.report.page import render_report
+    from service.report.workbook import fits_a_sheet, write_workbook
 
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "result.json").write_text(result.model_dump_json(indent=2), encoding="utf-8")
@@ -138,5 +140,9 @@ def _save(result: "Result | JobResult", description: "Description", folder: Path
     if fit := getattr(result, "fit", None):
         (folder / FIT_FILE).write_bytes(fit)
     sizes = {name: table.height for name, table in result.tables.items()}
-    report = render_report(result, sizes, result.tables.__getitem__, description)
-    (folder / "report.html").write_text(report, encoding="utf-8")
+    for name, render in {"report.html": render_report, "tables.tex": render_latex}.items():
+        text = render(result, sizes, result.tables.__getitem__, description)
+        (folder / name).write_text(text, encoding="utf-8")
+    sheets = {name: [t] if fits_a_sheet(*t.shape) else None for name, t in result.tables.items()}
+    with (folder / "tables.xlsx").open("wb") as file:
+        write_workbook(file, result, sheets)

@@ -59,7 +59,11 @@ def progress_bar() -> Iterator[Callable[[float, str], None]]:
 def show_findings(result: "ResultHead") -> None:
     from estimation.prose import p_value, with_interval
 
-    say(result.summary)
+    say(result.headline)
+    for heading, sentences in (("Findings", result.findings), ("It depends on", result.depends_on)):
+        print(f"\n{heading}:\n" * bool(sentences), end="")
+        for sentence in sentences:
+            say(f"- {sentence}", indent="  ")
     print()
     confidence = result.provenance.options["confidence"]
     width = max(map(len, [*result.estimates, *result.tests]), default=0)
@@ -69,4 +73,4 @@ def show_findings(result: "ResultHead") -> None:
         verdict = "not tested" if test.p_value is None else p_value(test.p_value)
         say(f"  {name:{width}}  {verdict}")
     for warning in result.warnings:
-        say(f"Warning ({warning.code}): {warning.message}", indent="  ")
+        say(f"Warning ({warning.code}), {warning.severity}: {warning.message}", indent="  ")

@@ -4,6 +4,7 @@ import io
 import math
 import threading
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib as mpl
@@ -14,16 +15,23 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from estimation.prose import amount, widest
 from estimation.result import Estimate, Plot, Series
 from service.report.network import draw_network, printable
+from service.report.tables import in_words
 
 _COLOURS = ("#0b5cad", "#c2571a", "#1b8a5a", "#8a4fb3", "#a38100", "#0a8f9e", "#b8336a", "#666666")
-_MOST_GROUPS = 12
+_WIDTH = 5.6  # inches: its text can then still be read on a phone
+_LEGEND_CHARACTERS = 62  # that fit in a line
+_MOST_GROUPS, _MOST_PANELS = 12, 6
 _MOST_BANDS = 3
 _MOST_POINTS = 1_500
+_LEAST_GAIN_SHOWN = 0.001  # of the revenue
 _CROWD = 100  # more points than this hide each other
+_TURNOUT = {"fixed": "If the same bidders come", "responsive": "If it keeps bidders away"}
+_SHARES = ("share", "preference", "u")  # columns that read best as percentages
 _STYLE: dict[Any, Any] = {
-    "font.size": 9.5,
+    "font.size": 10,
     "text.parse_math": False,
     "svg.hashsalt": "bidlens",
     "axes.spines.top": False,
@@ -36,11 +44,25 @@ _STYLE: dict[Any, Any] = {
 _drawing = threading.Lock()  # matplotlib's settings are global
 
 
-def draw(plot: Plot, table: pl.DataFrame, marker: Estimate | None) -> tuple[bytes, str]:
-    """The picture, and a note on whatever it leaves out."""
+def draw(
+    plot: Plot,
+    table: pl.DataFrame,
+    marker: Estimate | None,
+    whole: float = 0,
+    title: Callable[[str], str] = in_words,
+) -> tuple[bytes, str]:
+    """The picture, and a note on whatever it leaves out.
+
+    Heights are shown as shares of `whole` if that is positive. `title` words the marker's name.
+    """
+    if whole > 0:
+        heights = {name for each in plot.series for name in (each.y, each.low, each.high) if name}
+        table = table.with_columns(pl.col(heights) / whole)
+    changes = {"marker": plot.marker and title(plot.marker)}
+    plot = plot.model_copy(update=changes | ({} if whole > 0 else {"relative_to": None}))
     with _drawing, mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(figsize=(7.4, 3.7), layout="constrained")
+        figure = Figure(figsize=(_WIDTH, 3.4), layout="constrained")
         if plot.style == "network":
             notes = draw_network(figure, plot, table, _COLOURS[0])
         else:
@@ -52,13 +74,14 @@ def draw(plot: Plot, table: pl.DataFrame, marker: Estimate | None) -> tuple[byte
 
 def _chart(figure: Figure, plot: Plot, table: pl.DataFrame, marker: Estimate | None) -> list[str]:
     groups = _groups(plot, table)
-    shown = dict(list(groups.items())[:_MOST_GROUPS])
+    apart = len(groups) > 1 and (len(plot.series) > 1 or plot.series[0].y is None)
+    shown = dict(list(groups.items())[: _MOST_PANELS if apart else _MOST_GROUPS])
     notes = [f"The first {len(shown)} of {len(groups)} groups are shown."] * (
         len(shown) < len(groups)
     )
     if plot.style == "points" and any(rows.height > _MOST_POINTS for rows in shown.values()):
         notes.append(f"An even sample of at most {_MOST_POINTS:,} points is shown.")
-    if len(shown) > 1 and (len(plot.series) > 1 or plot.series[0].y is None):
+    if apart:
         panels = _side_by_side(figure, plot, shown)
     else:
         panels = [figure.subplots()]
@@ -66,11 +89,13 @@ def _chart(figure: Figure, plot: Plot, table: pl.DataFrame, marker: Estimate | N
     for axes in panels:
         _finish(axes, plot, table, marker)
     handles, labels = panels[0].get_legend_handles_labels()
-    columns = 2 if sum(sorted(map(len, labels))[-4:]) > 80 else 4
+    columns = min(max(_LEGEND_CHARACTERS // (max(map(len, labels), default=0) + 6), 1), 4)
     if handles:
-        figure.legend(handles, labels, loc="outside upper center", ncols=columns, fontsize=8.5)
-    figure.supxlabel(plot.x_label, fontsize=9.5)
-    figure.supylabel(plot.y_label, fontsize=9.5)
+        size = min(9, 9 * (_LEGEND_CHARACTERS + 10) / max(map(len, labels)))
+        figure.legend(handles, labels, loc="outside upper center", ncols=columns, fontsize=size)
+        figure.set_figheight(figure.get_figheight() + 0.2 * ((len(labels) - 1) // columns))
+    figure.supxlabel(plot.x_label, fontsize=10)
+    figure.supylabel(plot.y_label, fontsize=10)
     return notes
 
 
@@ -86,9 +111,10 @@ def _groups(plot: Plot, table: pl.DataFrame) -> dict[str, pl.DataFrame]:
     def label(value: object) -> str:
         if value is None:
             return "All"
-        text = printable(value)
-        if plot.group == "method":
-            return text
+        value = amount(value) if isinstance(value, float) else value
+        text = printable(value, 90 if plot.group == "scenario" else 40)
+        if plot.group in ("method", "scenario", "turnout"):
+            return _TURNOUT.get(text) or in_words(text)
         return f"{text} {unit}" if counted else f"{unit.capitalize()} {text}"
 
     return {label(value): part for (value,), part in parts.items()}
@@ -164,30 +190,48 @@ def _layer(axes: Axes, plot: Plot, series: Series, rows: pl.DataFrame, colour: A
 
 def _finish(axes: Axes, plot: Plot, table: pl.DataFrame, marker: Estimate | None) -> None:
     if marker is not None and plot.marker is not None:
-        name, limits = plot.marker.replace("_", " ").capitalize(), axes.get_xlim()
+        name, limits = plot.marker, axes.get_xlim()
         if marker.value is not None:
             axes.axvline(marker.value, color="#333333", linestyle="--", linewidth=1, label=name)
-        for low, high, label in (
-            (marker.bound_low, marker.bound_high, f"{name}, bounds"),
-            (marker.ci_low, marker.ci_high, f"{name}, interval"),
-        ):
-            if low is not None and high is not None:
-                axes.axvspan(low, high, color="#333333", alpha=0.08, linewidth=0, label=label)
-                break
+        low, high = (
+            (marker.bound_low, marker.bound_high) if marker.value is None else widest(marker)
+        )
+        if low is not None and high is not None and (marker.value is None or not plot.group):
+            label = name if marker.value is None else "Its interval"
+            axes.axvspan(low, high, color="#333333", alpha=0.08, linewidth=0, label=label)
         axes.set_xlim(limits)
     heights = [column for s in plot.series if (column := s.y or s.high)]
-    if plot.style != "bars" and _has_long_tail(table, heights):
+    if plot.relative_to:
+        _around_the_gain(axes, table, plot.series[0])
+    elif plot.style != "bars" and _has_long_tail(table, heights):
         axes.set_yscale("log")
         _label_logarithms(axes.yaxis)
-    axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+    shares = plot.relative_to or plot.y_label.startswith("Share")
+    axes.yaxis.set_major_formatter(FuncFormatter(_percent if shares else _tick))
     if table[plot.x].dtype.is_numeric():
         axes.xaxis.set_major_locator(
-            MaxNLocator("auto", integer=table[plot.x].dtype.is_integer(), steps=[1, 2, 5, 10])
+            MaxNLocator(
+                6 if len(axes.figure.axes) == 1 else 4,
+                integer=table[plot.x].dtype.is_integer(),
+                steps=[1, 2, 5, 10],
+            )
         )
         if plot.marker is None and _has_long_tail(table, [plot.x]):
             axes.set_xscale("log")
             _label_logarithms(axes.xaxis)
-        axes.xaxis.set_major_formatter(FuncFormatter(_tick))
+        axes.xaxis.set_major_formatter(FuncFormatter(_percent if plot.x in _SHARES else _tick))
+
+
+def _around_the_gain(axes: Axes, table: pl.DataFrame, series: Series) -> None:
+    """What lies far beyond the largest gain is cut off, or it would flatten that."""
+    line, edge = (table[name].to_numpy() for name in (series.y or "", series.high or ""))
+    top = float(np.nanmax([line, edge], initial=_LEAST_GAIN_SHOWN))
+    axes.set_ylim(max(axes.get_ylim()[0], -1.2 * top), 1.1 * top)
+    axes.axhline(0, color="#333333", linewidth=0.8)
+
+
+def _percent(share: float, _: object) -> str:
+    return f"{round(100 * share, 10) + 0.0:g}%"
 
 
 def _label_logarithms(axis: Axis) -> None:

@@ -2,24 +2,45 @@
 
 import base64
 import json
+import re
 import shlex
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import NamedTuple, get_args
 from urllib.parse import urlencode
 
 import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from estimation.catalog import METHODS
 from estimation.data.description import Description
-from estimation.prose import amount
-from estimation.result import ResultHead
+from estimation.findings.headline import REFUSAL
+from estimation.findings.released_names import repeats_another
+from estimation.notices import Notice, Severity
+from estimation.prose import amount, terms
+from estimation.result import Estimate, Plot, ResultHead
 from estimation.suggestions import as_fields
+from service.report.tables import Table, Typesetter, in_words
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_SHORT_TABLE = 25
 _KEY = '-H "Authorization: Bearer $BIDLENS_API_KEY"'  # a service without keys ignores it
-_ABBREVIATIONS = {"ci": "CI", "se": "SE", "cdf": "CDF", "cv": "CV", "n": "number of"}
+_KINDS = (*get_args(Severity), "rows")
+_OF_ROWS = ("missing_bids", "repeated_bidders", "repeated_rows", "varies_within_auction")
+_MECHANISMS = {"english": "English", "dutch": "Dutch"}
+
+
+class _Figure(NamedTuple):
+    title: str
+    section: str
+    description: str
+    svg: str
+    note: str
+
+
+def _prose(text: str) -> Markup:
+    """Escaped, with the names of options set as code."""
+    return Markup(re.sub(r"`(\w+)`", r"<code>\1</code>", str(escape(text))))
+
 
 _templates = Environment(
     loader=PackageLoader("service.report", "."),
@@ -28,6 +49,7 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_templates.filters["prose"] = _prose
 
 
 def render_report(
@@ -37,39 +59,77 @@ def render_report(
     description: Description,
 ) -> str:
     """`sizes` has each table's number of rows; `table` is asked only for those that are shown."""
-    from service.report.figures import draw  # matplotlib loads slowly
-
-    figures = []
-    for plot in result.plots:
-        if sizes.get(plot.table):
-            picture, note = draw(plot, table(plot.table), result.estimates.get(plot.marker or ""))
-            figures.append((plot, base64.b64encode(picture).decode(), note))
+    typesetter, method = Typesetter(result, sizes, table, description.sign), METHODS[result.method]
+    plots = sorted(result.plots, key=lambda plot: plot.table != "prices")  # the fit comes first
+    warnings = [notice for notice in result.warnings if not repeats_another(notice)]
+    said = {notice.message for notice in warnings}
+    dropped = [[in_words(reason), f"{count:,}"] for reason, count in result.sample.dropped.items()]
     return _templates.get_template("report.html").render(
         result=result,
-        method=METHODS[result.method],
-        description=description,
-        level=f"{100 * result.provenance.options['confidence']:g}%",
-        figures=figures,
-        tables={name: table(name) for name, rows in sizes.items() if 0 < rows <= _SHORT_TABLE},
+        method=method,
+        title=method.title.replace("reserve price", terms(description.sign).reserve),
+        data=_data(result, description),
+        basis=_basis(result, description.sign),
+        withheld=result.headline.startswith(REFUSAL),
+        depends_on=[sentence for sentence in result.depends_on if sentence not in said],
+        warnings={kind: [w for w in warnings if _kind(w) == kind] for kind in _KINDS},
+        figures=[_figure(plot, typesetter) for plot in plots if sizes.get(plot.table)],
+        tables=typesetter.tables(),
+        dropped=Table("Bids left out", "detail", ["Why", "Bids"], [False, True], dropped),
         sizes=sizes,
         request=_request(result, description),
         policy=POLICY,
-        cell=_cell,
-        filled=lambda rows: [column for column in rows if column.count()],
-        words=_words,
     )
 
 
-def _words(name: str) -> str:
-    return " ".join(_ABBREVIATIONS.get(word, word) for word in name.split("_"))
+def _kind(notice: Notice) -> str:
+    """Cautions about single rows are folded, so that those about the model stand out."""
+    of_rows = notice.code.startswith("dropped_") or notice.code in _OF_ROWS
+    return "rows" if notice.severity == "caution" and of_rows else notice.severity
 
 
-def _cell(value: Any) -> str:
-    if value is None:
+def _data(result: ResultHead, description: Description) -> str:
+    kind = _MECHANISMS.get(description.mechanism, description.mechanism.replace("_", "-"))
+    return (
+        f"From {result.sample.bids:,} bids in {result.sample.auctions:,} {kind} auctions, where "
+        f"the {'highest' if description.sign > 0 else 'lowest'} bid wins."
+    )
+
+
+def _basis(result: ResultHead, sign: int) -> str:
+    """Which lot the prices are for, and what the shares are of."""
+    revenue, options = (
+        result.estimates.get("revenue_as_held", Estimate()).value,
+        result.provenance.options,
+    )
+    if revenue is None:
         return ""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return amount(value * (abs(value) > 1e-30)) if isinstance(value, float) else str(value)
+    now = f"{'brings' if sign > 0 else 'costs'} {amount(float(f'{revenue:.3g}'))} on average"
+    if not options.get("covariates"):
+        return f"Prices are in the units of the bids. At present a lot {now}."
+    return (
+        f"Prices are in the units of the bids, and are for the "
+        f"{'reference' if options.get('reference') else 'average'} lot, which at present {now}. "
+        "They are not for every lot: ask for a quote to price a particular one."
+    )
+
+
+def _figure(plot: Plot, typesetter: Typesetter) -> _Figure:
+    from service.report.figures import draw  # matplotlib loads slowly
+
+    estimates, table = typesetter.result.estimates, typesetter.load(plot.table)
+    whole = estimates.get(plot.relative_to or "", Estimate()).value or 0
+    svg, note = draw(plot, table, estimates.get(plot.marker or ""), whole, typesetter.title)
+    shaded = [each.low for each in plot.series if each.y and each.low and table[each.low].count()]
+    if shaded:
+        kinds = {
+            "band": f"{typesetter.level} band for the whole curve",
+            "ci_": f"{typesetter.level} interval at each point",
+            "gain_": "the range over the scenarios, without sampling error",
+        }
+        note = f"Shading: {next((v for k, v in kinds.items() if k in shaded[0]), 'bounds')}. {note}"
+    description = f"{plot.y_label} {'among' if plot.to else 'against'} {plot.x_label.lower()}"
+    return _Figure(plot.title, plot.section, description, base64.b64encode(svg).decode(), note)
 
 
 def _request(result: ResultHead, description: Description) -> str:

@@ -107,7 +107,7 @@ def test_the_client_takes_a_pandas_frame_reports_progress_and_shows_a_report(bid
     assert seen[-1] == (1, "succeeded")
     assert result.tables["values"].height == len(frame)
     assert result._repr_html_().startswith("<iframe sandbox ")
-    assert "&lt;h2&gt;Findings" in result._repr_html_()
+    assert "&lt;h2&gt;The decision" in result._repr_html_()
 
 
 def test_the_client_gives_up_with_the_address():

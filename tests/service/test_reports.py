@@ -3,18 +3,27 @@
 After an addition, renew `released/results.json` with `python -m tests.service.test_reports`.
 """
 
+import io
 import json
 import re
+import zipfile
 from pathlib import Path
 
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
+from bidlens import Client
 from estimation import estimate, read_dataset, simulation
 from estimation.catalog import METHODS
+from estimation.findings.headline import is_brief
+from estimation.findings.released_names import repeated_estimates
 from estimation.result import Plot, Series
 from service.report.figures import draw
+from service.report.labels import QUANTITIES, TABLES
+from service.report.latex import render_latex
 from service.report.page import render_report
+from service.report.workbook import write_workbook
 from tests.invariance import assert_accounts_for_every_bid
 
 RELEASED = Path(__file__).parents[1] / "released/results.json"
@@ -66,11 +75,48 @@ def test_the_report_is_whole_and_self_contained_and_text_stays_text(name):
     sizes = {name: table.height for name, table in result.tables.items()}
     page = render_report(result, sizes, result.tables.get, dataset.description)
     headings = re.findall("<h2>(.*?)</h2>", page)
-    assert (headings[0], headings[-1]) == ("Findings", "To reproduce")
+    assert headings[1:] == ["What it depends on", "The evidence", "Detail"]
+    assert page.index('class="headline') < page.index("<h2>")
     assert page.count("<img") == len(result.plots) > 0
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:"}
     assert "<script" not in page
-    assert not re.search(r"\b(nan|None|inf)\b", re.sub(r"base64,[^\"]+|<p>None\.</p>", "", page))
+    prose = re.sub(r'(?s)base64,[^"]+|<(style|pre|code)\b.*?</\1>', "", page)
+    assert not re.search(r"\b(nan|None|inf|not_applicable)\b|>0\.000<", prose)
+    assert [test.null for test in result.tests.values() if prose.count(test.null) > 1] == []
+
+    assert is_brief(result.headline)
+    assert result.headline.endswith(".")
+    assert " ".join(result.findings + result.depends_on) == result.summary
+    unnamed = {name for name in result.estimates if ":" not in name} - set(QUANTITIES)
+    assert unnamed <= repeated_estimates(name)
+    for table in set(result.tables) & set(TABLES):
+        assert set(TABLES[table].columns.replace("*", "").split()) <= set(QUANTITIES)
+
+    latex = render_latex(result, sizes, result.tables.get, dataset.description)
+    assert latex.count(r"\begin{table}") == page.count("<table") - bool(result.sample.dropped)
+    assert not re.search(r"(?<!\\)[$^_#<]", latex)
+
+
+def test_a_workbook_has_every_table_and_no_formula():
+    bids = simulation.first_price_auctions(60, 3, rng=0)
+    bids = bids.with_columns(auction=pl.format("=1+{}", "auction"))
+    result, file = estimate(read_dataset(bids), "independent_values", replications=20), io.BytesIO()
+    sheets = {name: table.iter_slices(50) for name, table in result.tables.items()}
+    write_workbook(file, result, sheets | {"quantiles": None})
+    read = pl.read_excel(file.getvalue(), sheet_id=0)
+    assert read.keys() == {"answer", "estimates", "tests", *result.tables} - {"quantiles"}
+    assert read["answer"].columns == ["headline", result.headline]
+    assert "quantiles has over" in read["answer"][-1, 1]
+    assert_frame_equal(read["values"], result.tables["values"], check_dtypes=False)
+    with zipfile.ZipFile(file) as archive:
+        assert not any(b"<f>" in archive.read(name) for name in archive.namelist())
+
+
+def test_the_service_sends_the_workbook_and_the_latex(service):
+    result = Client(service.url).estimate(simulation.first_price_auctions(60, 3, rng=0), "study")
+    sheets = pl.read_excel(result.workbook(), sheet_id=0, raise_if_empty=False)
+    assert_frame_equal(sheets["scenarios"], result.tables["scenarios"], check_dtypes=False)
+    assert r"\caption{The recommendation in each scenario}" in result.latex()
 
 
 def test_a_large_network_says_how_much_of_it_is_drawn():

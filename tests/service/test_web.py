@@ -83,8 +83,8 @@ def test_from_upload_to_report_by_keyboard_on_a_phone_with_a_key(browser, downlo
         assert set(pl.read_csv(downloads / "values.csv")["auction"]) == set(bids["lot"])
 
         browser.switch_to.frame(report)
-        assert "median markup" in shown(browser, ".findings").text
-        assert f"C({MARKUP})[{MARKUP}1]" in shown(browser, "main").text
+        assert "reserve price" in shown(browser, ".headline").text
+        assert f"C({MARKUP})[{MARKUP}1]" in shown(browser, "main").get_property("textContent")
         pictures = browser.find_elements(By.TAG_NAME, "img")
         assert {picture.get_attribute("src")[:18] for picture in pictures} == {"data:image/svg+xml"}
         assert all(picture.get_property("naturalWidth") for picture in pictures)

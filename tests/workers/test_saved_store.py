@@ -79,7 +79,7 @@ def test_a_released_store_opens_whole(version, moved, tmp_path):
         for url, reply in saved["replies"].items():
             assert contains(http.get(url).json(), reply), url
             if url.endswith("/result"):
-                assert "<h2>Findings" in http.get(url.replace("/result", "/report")).text
+                assert 'class="headline' in http.get(url.replace("/result", "/report")).text
                 quoted = http.post(url.replace("/result", "/quotes"), json=LOTS).json()
                 if version == 1:
                     assert quoted["code"] == "no_fit"
