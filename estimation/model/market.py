@@ -44,7 +44,7 @@ def equilibrium_bids(
     return values - margins
 
 
-_ALL_RANKS, _NEUTRAL = Drawn(RANKS[None]), averse(0)
+_ALL_RANKS, _NEUTRAL, _EXACT = Drawn(RANKS[None]), averse(0), Drawn(np.ones(1))
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,8 @@ class Market:
     shocks: Drawn | None = None  # levels, at `shapes.NODES`, of a shock that all bidders see
     # Reserves in force, equally often, where the curves are those of auctions without any.
     reserves: FloatArray | None = None
+    # Factors on `share` where that is an estimate: 1, and then one for each draw.
+    share_errors: Drawn = _EXACT
 
     @classmethod
     def affiliated(
@@ -94,6 +96,11 @@ class Market:
             aggression=Drawn(aggression),
             runner_up=Drawn(runner_up),
         )
+
+    @property
+    def drawn_share(self) -> FloatArray:
+        """`share`, and then any draws of it, as a column."""
+        return self.share * self.share_errors.rows[:, None]
 
     @property
     def bidders(self) -> float:

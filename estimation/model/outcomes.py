@@ -70,7 +70,7 @@ def payoff_as_held(environment: Environment, rules: Rules) -> Drawn:
 def _averaged(environment: Environment, reserves: list[FloatArray], rules: Rules) -> Outcomes:
     paid, sold, surplus = np.asarray(
         sum(
-            market.share * _in_market(market, own, rules, environment)
+            market.drawn_share * _in_market(market, own, rules, environment)
             for market, own in zip(environment.markets, reserves, strict=True)
         )
     )

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from estimation import estimate, read_dataset
+from estimation import estimate, quote, read_dataset
 from estimation.errors import InputError
 from estimation.simulation.beliefs import common_shock_auctions, nonseparable_auctions
 
@@ -42,6 +42,10 @@ def test_the_mixture_recovers_each_kind_and_what_the_lots_fetched(side):
     se = (held["ci_high"] - held["revenue"]) / 1.96
     assert se == pytest.approx(prices.std() / len(prices) ** 0.5, rel=0.5)
     assert severities(result)["few_auctions_for_kinds"] == "caution"
+
+    # A quote's interval allows for the shares' error too.
+    quoted = quote(result, [{"reserve": held["reserve"]}]).row(0, named=True)
+    assert (quoted["revenue_ci_high"] - quoted["revenue"]) / 1.96 == pytest.approx(se, rel=0.2)
 
 
 @pytest.mark.slow

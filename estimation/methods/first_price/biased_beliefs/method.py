@@ -73,8 +73,6 @@ def estimate(sample: Sample, options: BiasedBeliefsOptions, progress: Progress) 
 
 def price_beliefs(fit: Fit, options: BiasedBeliefsOptions) -> Findings:
     """The curve is shown, and no reserve, where bids contradict the closed form's assumptions."""
-    if options.estimator == "mixture":  # its findings hold the prices already
-        return Findings()
     priced = price_fit(fit, options)
     correlation = fit.findings.estimates.get("bid_correlation", Estimate()).ci_low or 0
     refuted = correlation >= _TOLERATED_CORRELATION or fit.findings.warning(

@@ -25,7 +25,7 @@ from .options import BiasedBeliefsOptions
 
 def mixture(sample: Sample, options: BiasedBeliefsOptions, progress: Progress) -> Fit:
     lots, confidence = homogenise(sample, options), options.confidence
-    risk_aversion, model = float(options.risk_aversion), LotModel.of(lots)
+    risk_aversion = float(options.risk_aversion)
     fit = fit_mixture(lots, risk_aversion, options, progress.within(0.05, 0.8), beliefs=True)
     kinds, gains = Kinds(fit), fit.belief_gains
     by_kind = np.exp(-sums_above(kinds.belief_slopes * np.diff(Turnout.of(2).log_chance(RANKS))))
@@ -35,11 +35,11 @@ def mixture(sample: Sample, options: BiasedBeliefsOptions, progress: Progress) -
     curves = distribution_findings(kinds.pooled_values, RANKS, beliefs, lots.sign, confidence)
     findings = (
         with_verdict(test, curves, confidence)
-        + kind_findings(kinds, model, options)
+        + kind_findings(kinds, confidence)
         + lots.findings()
         + Findings(
             estimates={"risk_aversion": Estimate(value=risk_aversion)},
             warnings=ignored_reserve(sample) + unseen_bids(sample, modelled=False),
         )
     )
-    return Fit(model, findings, kinds.environment)
+    return Fit(LotModel.of(lots), findings, kinds.environment)

@@ -1,10 +1,6 @@
-"""What is reported about kinds of lot.
+"""What is reported about kinds of lot."""
 
-A `Market` has one share for all draws. The kinds' shares are estimates, so whatever averages over
-kinds is weighted here, draw by draw.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,21 +9,15 @@ import polars as pl
 from estimation.arrays import FloatArray
 from estimation.findings.plots import curve, plot
 from estimation.findings.quantiles import quantile_table
-from estimation.findings.reserve import reserve_findings
-from estimation.model.environment import Environment, Rules
-from estimation.model.fit import LotModel
+from estimation.model.environment import Environment
 from estimation.model.market import Market
-from estimation.model.outcomes import Outcomes, outcomes
 from estimation.model.turnout import Turnout
 from estimation.notices import Notice, Severity
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
 from estimation.numerics.ranks import MIDDLE_RANKS, RANKS
 from estimation.numerics.shapes import at_ranks
-from estimation.options import PolicyOptions
 from estimation.policy.markup import markup
-from estimation.policy.outside_value import outside_value
-from estimation.policy.reserve import search_reserve
 from estimation.prose import percent, terms, with_interval
 from estimation.result import Estimate, Findings
 
@@ -89,6 +79,7 @@ class Kinds:
                 float(share),
                 Drawn(self.values[:, k]),
                 aggression=Drawn(aggression[:, k]),
+                share_errors=Drawn(self.shares[:, j, k] / share),
             )
             for (j, k), share in np.ndenumerate(self.shares[0])
         )
@@ -120,14 +111,12 @@ class Kinds:
         )
 
 
-def kind_findings(kinds: Kinds, lots: LotModel, options: PolicyOptions) -> Findings:
-    """The `kinds` table, the markup, the test of fit and the best reserve."""
-    fit, confidence, sign = kinds.fit, options.confidence, lots.scale.sign
+def kind_findings(kinds: Kinds, confidence: float) -> Findings:
+    """The `kinds` table, the markup and the test of fit."""
+    fit, sign = kinds.fit, kinds.fit.model.scale.sign
     median = _median_markup(kinds).share(confidence)
-    title, axes = (
-        f"{terms(sign).value.capitalize()}s by kind of lot",
-        ("u", "Share of bidders below"),
-    )
+    title = f"{terms(sign).value.capitalize()}s by kind of lot"
+    axes = "u", "Share of bidders below"
     misfit = misfit_findings(
         fit.distances[0],
         fit.distances[1:],
@@ -149,7 +138,6 @@ def kind_findings(kinds: Kinds, lots: LotModel, options: PolicyOptions) -> Findi
             warnings=fit.notices + _few_auctions(kinds) + [_TOO_MANY_KINDS] * bool(misfit.warnings),
         )
         + misfit
-        + _priced(kinds, lots, options)
     )
 
 
@@ -177,18 +165,3 @@ def _median_markup(kinds: Kinds) -> Drawn:
         return Drawn(np.full(1, np.nan))
     weights = (kinds.bidders[..., None] * np.diff(RANKS[::2])).reshape(markups.shape)
     return Drawn(np.nanquantile(markups, 0.5, axis=1, weights=weights, method="inverted_cdf"))
-
-
-def _priced(kinds: Kinds, lots: LotModel, options: PolicyOptions) -> Findings:
-    """As `price_fit`, with each draw's own shares."""
-    environment, (outside, assumed) = kinds.environment, outside_value(options, lots)
-    search = search_reserve(environment.with_draws(0), Rules(outside))
-    reserves, total = np.append(-np.inf, search.reserves[1:]), np.zeros((3, 1, 1))
-    shares = kinds.shares.reshape(len(kinds.shares), -1, 1).swapaxes(0, 1)
-    for market, share in zip(environment.markets, shares, strict=True):
-        alone = replace(environment, markets=(replace(market, share=1.0),))
-        own = outcomes(alone, reserves, Rules(outside))
-        total = total + share * np.array([each.rows for each in vars(own).values()])
-    search = replace(search, outcomes=Outcomes(*map(Drawn, total)), held=Drawn(total[0, :, 0]))
-    found = reserve_findings(search, lots, options.confidence)
-    return found + Findings(warnings=assumed)

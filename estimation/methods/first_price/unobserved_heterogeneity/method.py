@@ -35,7 +35,6 @@ from estimation.data.selection import (
 from estimation.diagnostics.rivals import fitted_response, knowledge_findings
 from estimation.errors import InputError
 from estimation.findings.quantiles import quantile_findings
-from estimation.findings.reserve import price_fit
 from estimation.method import Method
 from estimation.methods.first_price.shock.auctions import for_mixture, with_levels, with_pairs
 from estimation.methods.first_price.shock.misfit import misfit_findings
@@ -147,11 +146,6 @@ def estimate(sample: Sample, options: UnobservedHeterogeneityOptions, progress: 
     return Fit(LotModel.of(lots), findings, environment)
 
 
-def price(fit: Fit, options: UnobservedHeterogeneityOptions) -> Findings:
-    """The mixture's findings hold its prices already."""
-    return Findings() if options.estimator == "mixture" else price_fit(fit, options)
-
-
 def _deconvolved(
     lots: Homogenised, sample: Sample, options: BidderOptions, progress: Progress
 ) -> tuple[list[Market], FloatArray, list[Notice]]:
@@ -214,7 +208,6 @@ UNOBSERVED_HETEROGENEITY = Method(
     observed=("all_bids",),
     select=select,
     estimate=estimate,
-    price=price,
     handles=("binding_reserve", "dependent_bids"),
     example_options={"covariates": ["log(appraisal)", "log(volume)", "C(year)"]},
 )

@@ -15,10 +15,9 @@ def mixture(sample: Sample, options: BidderOptions, progress: Progress) -> Fit:
     lots, step = homogenise(sample, options), progress.within(0.05, 0.8)
     kinds = Kinds(fit_mixture(lots, options.risk_aversion, options, step, beliefs=False))
     pooled = quantile_table("value", {None: kinds.pooled_values}, lots.sign, options.confidence)
-    model = LotModel.of(lots)
     findings = (
-        kind_findings(kinds, model, options)
+        kind_findings(kinds, options.confidence)
         + Findings(tables={"pooled_quantiles": pooled.drop("n_bidders")})
         + lots.findings()
     )
-    return Fit(model, findings, kinds.environment)
+    return Fit(LotModel.of(lots), findings, kinds.environment)
