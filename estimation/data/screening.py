@@ -86,16 +86,12 @@ class Exclusion:
         return np.clip(self.share + (weights - 1) @ self._influence, 0, _MOST_SCREENED)
 
 
-def turnout(sample: Sample) -> FloatArray:
-    return sample.turnout
-
-
 def reserve_binds(sample: Sample) -> bool:
     """Whether some bidder stayed out of an auction with a reserve."""
     if not sample.bids["reserve"].count():
         return False
     full = 1 if sample.description.observed == "winning_bid" else sample.n_bidders[sample.starts]
-    return bool(np.any((turnout(sample) < full) & ~np.isnan(sample.reserve[sample.starts])))
+    return bool(np.any((sample.turnout < full) & ~np.isnan(sample.reserve[sample.starts])))
 
 
 def reserves_vary(lots: Homogenised) -> bool:
@@ -135,7 +131,7 @@ def screen(lots: Homogenised, *, knows_rivals: bool = True, most: int = MOST_CLA
         reserves=reserves,
         classes=_classes(reserves, most) if matters else np.zeros(len(reserves), dtype=np.intp),
         n_bidders=sample.n_bidders[sample.starts],
-        turnout=turnout(sample),
+        turnout=sample.turnout,
         winners_only=sample.description.observed == "winning_bid",
         binds=binds,
         knows_rivals=knows_rivals,

@@ -8,7 +8,7 @@ from estimation.capabilities import Capability
 from estimation.data.checks import flagged
 from estimation.data.homogenise import Homogenised, homogenise
 from estimation.data.sample import Sample
-from estimation.data.screening import crowds_reserve, reserve_binds, reserves_vary, turnout
+from estimation.data.screening import crowds_reserve, reserve_binds, reserves_vary
 from estimation.data.selection import with_covariates, within_reserve
 from estimation.diagnostics.independence import independence_findings
 from estimation.diagnostics.omitted import omitted_covariates
@@ -63,7 +63,7 @@ def unlike_lots(lots: Homogenised) -> list[Notice]:
 def unseen_bids(sample: Sample, *, modelled: bool) -> list[Notice]:
     """`modelled` says that the method allows for bidders whom a recorded reserve keeps out."""
     bidders = sample.n_bidders[sample.starts]
-    missing = np.maximum(bidders - turnout(sample), 0).sum()
+    missing = np.maximum(bidders - sample.turnout, 0).sum()
     explained = modelled and reserve_binds(sample)
     if sample.description.observed == "winning_bid" or explained or not missing:
         return []

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
-from estimation.data.screening import reserve_binds, reserves_vary, turnout
+from estimation.data.screening import reserve_binds, reserves_vary
 from estimation.model.environment import Environment
 from estimation.result import Estimate, Findings, HypothesisTest
 
@@ -38,7 +38,7 @@ def turnout_findings(lots: Homogenised, environment: Environment | None) -> Find
         counted = lots.bids() >= _bid_of(limit, sample.n_bidders, environment)
         counts = np.bincount(sample.auction, counted, sample.auctions).astype(float)
         # Where auctions without a bid are missing, so must those be that count none.
-        kept &= (reserves <= limit) & (counts >= turnout(sample).min().clip(max=1))
+        kept &= (reserves <= limit) & (counts >= sample.turnout.min().clip(max=1))
     else:
         return Findings()
     if kept.sum() < _FEWEST_AUCTIONS:

@@ -17,7 +17,7 @@ from estimation.capabilities import UnhandledError
 from estimation.data.bidder_types import BidderTypes, by_type, find_type, type_labels
 from estimation.data.homogenise import Homogenised, homogenise
 from estimation.data.sample import Sample
-from estimation.data.screening import reserve_binds, turnout
+from estimation.data.screening import reserve_binds
 from estimation.data.selection import with_covariates, with_rivals, within_reserve
 from estimation.errors import InputError, LimitError, listing
 from estimation.findings.unlike import Questions, price_unlike
@@ -73,7 +73,7 @@ def select(sample: Sample, options: AsymmetricValuesOptions) -> Sample:
 
 def _with_every_bid(sample: Sample, options: AsymmetricValuesOptions) -> Sample:
     """The auctions whose mix is known."""
-    bidders, seen = sample.n_bidders[sample.starts], turnout(sample)
+    bidders, seen = sample.n_bidders[sample.starts], sample.turnout
     whole = seen == bidders
     kept_out = reserve_binds(sample) and seen.sum() < (1 - _MOST_KEPT_OUT) * bidders.sum()
     if kept_out or whole.sum() < _FEWEST_AUCTIONS <= sample.auctions:

@@ -17,7 +17,7 @@ import numpy as np
 
 from estimation.data.homogenise import homogenise
 from estimation.data.sample import Sample
-from estimation.data.screening import MOST_CLASSES, reserve_binds, turnout
+from estimation.data.screening import MOST_CLASSES, reserve_binds
 from estimation.data.selection import (
     with_common_counts,
     with_competing_bids,
@@ -94,7 +94,7 @@ def estimate(sample: Sample, options: IndependentValuesOptions, progress: Progre
 
 def _check_fit(sample: Sample, options: IndependentValuesOptions) -> None:
     binds = reserve_binds(sample)
-    if sample.description.observed == "all_bids" and turnout(sample).max() == 1:
+    if sample.description.observed == "all_bids" and sample.turnout.max() == 1:
         raise InputError(
             "too_few_bids",
             "No auction has more than one bid. If these are the winning bids, upload the data "
