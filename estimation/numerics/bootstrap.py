@@ -21,6 +21,8 @@ from estimation.progress import Progress
 _BLOCK = 10
 _BATCH = 50
 _BATCH_WEIGHTS = 4_000_000
+# Each batch passes over the whole sample, so a large one keeps so many draws, within 256 MB.
+_LEAST_BATCH, _MOST_WEIGHTS = 20, 32_000_000
 _FEWEST_CLUSTERS = 10
 # Drawing so many clusters fewer than there are widens 95% limits about as Student's t would.
 _SPARED = 3
@@ -166,7 +168,8 @@ def bootstrap_batches(
     def block(rngs: list[np.random.Generator]) -> FloatArray:
         return statistics(np.array([resample(rng) for rng in rngs]))
 
-    size = int(np.clip(_BATCH_WEIGHTS // len(strata), 1, _BATCH))
+    least = np.clip(_MOST_WEIGHTS // len(strata), 1, _LEAST_BATCH)
+    size = int(np.clip(_BATCH_WEIGHTS // len(strata), least, _BATCH))
     return _in_blocks(block, size, width, options, progress, stream)
 
 
