@@ -19,7 +19,7 @@ MOST_WORDS, MOST_NUMBERS = 50, 4
 SLIGHT_GAIN = 0.005
 REFUSAL = "Do not act on this result."
 _NUMBER = re.compile(r"\d[\d,.]*")
-_MISFITS = ("dependent_bids", "not_monotone", "poor_fit", "values_differ")
+_MISFITS = ("dependent_bids", "not_monotone", "poor_fit", "shock_not_separable", "values_differ")
 
 
 @dataclass(frozen=True)

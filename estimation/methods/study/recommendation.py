@@ -1,6 +1,6 @@
 """The recommended reserve, and what it brings and risks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -43,13 +43,17 @@ def recommend(scenarios: Sequence[Scenario], inquiry: Inquiry, revenue: float) -
     reserve, regret = least_regret([scenario.prospect for scenario in hedged])
     ascending = inquiry.ascending
     baseline = inquiry.outside_value if ascending else -np.inf
-    tasks = [partial(scenario.outcome, reserve, baseline, inquiry) for scenario in scenarios]
-    gains, risks = zip(*inquiry.each(tasks, "weighing the scenarios"), strict=True)
+    models = [s for s in scenarios if s.kind in ("main", "averse")] or hedged
+    tasks: list[Callable[[], Any]] = [
+        *(partial(_extra_bidder, scenario, confidence) for scenario in models),
+        *(partial(scenario.outcome, reserve, baseline, inquiry) for scenario in scenarios),
+    ]
+    priced = inquiry.each(tasks, "weighing the scenarios")
+    extra_bidders, (gains, risks) = priced[: len(models)], zip(*priced[len(models) :], strict=True)
     gains = _with_held_error(gains, scenarios, inquiry)
     fixed = envelope(
         [g for g, s in zip(gains, scenarios, strict=True) if s.kind in ("main", "averse")]
     )
-    models = [s for s in scenarios if s.kind in ("main", "averse")] or hedged
     readings = [r for s in models if (r := s.reading or s.unlike)] or [independent_reading(inquiry)]
     optima = envelope([scenario.reserve for scenario in hedged])
     rows = [_row(*each, reserve) for each in zip(scenarios, gains, risks, strict=True)]
@@ -61,7 +65,7 @@ def recommend(scenarios: Sequence[Scenario], inquiry: Inquiry, revenue: float) -
         optima.model_copy(update={"value": sign * reserve + 0.0}),
         envelope(gains, [s.hedged for s in scenarios]),
         envelope(risks, [s.hedged for s in scenarios]),
-        envelope([_extra_bidder(scenario, confidence) for scenario in models]),
+        envelope(extra_bidders),
         Estimate(value=regret),
         envelope([_markup(scenario, sign) for scenario in models]),
         envelope([Estimate(value=r.break_even_loss(reserve, baseline)) for r in readings]),

@@ -108,7 +108,8 @@ class Inquiry:
             if not isinstance(found, Fit):
                 return replace(run, findings=found, bids=len(sample))
             environment = found.environment and found.environment.with_draws(self.pricing_draws)
-            found = replace(found, environment=environment)
+            findings = replace(found.findings, tables={}, plots=[])  # the study shows its own
+            found = replace(found, findings=findings, environment=environment)
             reading = self._reading(environment, sample) if environment else None
             return replace(
                 run, findings=found.findings, bids=len(sample), fit=found, reading=reading

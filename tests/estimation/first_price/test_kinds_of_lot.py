@@ -62,7 +62,9 @@ def test_the_mixture_finds_wrong_beliefs_within_kinds():
         np.testing.assert_allclose(table[column], truth, atol=0.07)
 
 
-@pytest.mark.parametrize("method", ["unobserved_heterogeneity", "biased_beliefs"])
+@pytest.mark.parametrize(
+    "method", ["unobserved_heterogeneity", "biased_beliefs", "independent_values", "study"]
+)
 def test_other_estimators_warn_of_lots_that_differ_only_in_spread(method):
     laws = [stats.lognorm(0.15), stats.lognorm(0.3)]
     bids = nonseparable_auctions(400, [3, 5], values=laws, rng=2)

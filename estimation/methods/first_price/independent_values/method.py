@@ -27,6 +27,7 @@ from estimation.diagnostics.independence import independence_findings
 from estimation.diagnostics.rivals import knowledge_findings
 from estimation.errors import InputError, LimitError
 from estimation.method import Method
+from estimation.methods.first_price.shock.separability import separability_findings
 from estimation.model.environment import Rules
 from estimation.model.fit import Fit, LotModel
 from estimation.policy.outside_value import outside_value
@@ -46,6 +47,7 @@ _FEWEST_AUCTIONS = 20
 _FEWEST_FOR_A_KERNEL = 5
 _MOST_CURVES = 200_000
 _FAILURES = {
+    "shock_not_separable": "lots differ in how widely their bids spread",
     "lots_not_alike": "the lots differ too much in size to be compared",
     "dependent_bids": "rivals' bids move together",
     "not_monotone": "the bids do not fit equilibrium",
@@ -79,6 +81,8 @@ def estimate(sample: Sample, options: IndependentValuesOptions, progress: Progre
         + monotonicity_findings(inversion, confidence)
         + agreement_findings(inversion, confidence)
     )
+    if not (checks.warning("dependent_bids") or reserve_binds(sample)):
+        checks += separability_findings(lots)  # lots that differ in spread leave no correlation
     if np.ptp(inversion.screening.n_bidders):
         responses = response(inversion, confidence)
         checks += knowledge_findings(lots, responses, options.knows_rivals, confidence)

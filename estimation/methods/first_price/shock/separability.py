@@ -18,6 +18,7 @@ from estimation.numerics.bootstrap import sum_of_squares
 from estimation.result import Estimate, Findings, HypothesisTest
 
 _FEWEST_AUCTIONS = 100  # for a mean over auctions to be near normal
+_MOST_AUCTIONS = 20_000  # which measure a link to within a sixth of what is tolerated
 _LEVEL = 0.01  # strict, since every job makes this test unasked
 _TOLERATED = 0.03  # about a third of the link at which markups were measured to be 7% too low
 _TIED = 1e-9  # relative to the spread: rounding error must not rank equal bids
@@ -26,11 +27,14 @@ _NULL = "Any shock to the lot scales (or shifts) all values alike."
 
 def separability_findings(lots: Homogenised) -> Findings:
     """The test `separable_shock`, and the size of the link as `spread_correlation`."""
-    sample = lots.sample
+    sample, bids = lots.sample, lots.bids()
+    if (step := -(-sample.auctions // _MOST_AUCTIONS)) > 1:
+        spare = sample.auction % step > 0
+        sample, bids = sample.drop(spare, "", None), bids[~spare]
     has_levels = not lots.multiplicative or (sample.bid > 0).all()
     if np.sum(sample.sizes > 2) < _FEWEST_AUCTIONS or not has_levels:
         return Findings(tests={"separable_shock": HypothesisTest(null=_NULL)})
-    levels, auction = lots.scale.level(lots.bids()), sample.auction
+    levels, auction = lots.scale.level(bids), sample.auction
     sizes = sample.sizes[auction]
     squares = (levels - np.bincount(auction, levels)[auction] / sizes) ** 2
     rivals = np.bincount(auction, squares)[auction] - squares * sizes / np.maximum(sizes - 1, 1)
@@ -49,9 +53,9 @@ def separability_findings(lots: Homogenised) -> Findings:
     chance, size = float(chdtrc(2, statistic)), float(np.hypot(*links))
     message = (
         f"Lots differ in how widely their bids spread (a correlation of {size:.2f}, "
-        f"{prose.p_value(chance)}), which a shock that scales or shifts values cannot explain. "
-        "Markups may be off by more than their intervals. Try the other `heterogeneity`, or set "
-        "`estimator` to mixture."
+        f"{prose.p_value(chance)}), which this model cannot explain. Markups may be off by more "
+        "than their intervals. Try the other `heterogeneity`, or unobserved_heterogeneity with "
+        "`estimator` set to mixture."
     )
     notice = Notice(code="shock_not_separable", message=message, severity="caution")
     return Findings(
