@@ -1,7 +1,6 @@
 """Bids under a reserve, the prices that they make, and the best reply to them.
 
-A reserve r = v(x) raises the bid at rank u as `outcomes` derives. Prices are a sale's, and draws
-are not used.
+Prices are a sale's, and draws are not used.
 """
 
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import numpy as np
 from estimation.arrays import FloatArray
 from estimation.data.scale import Scale
 from estimation.model.environment import AuctionFormat, Environment
-from estimation.model.market import Market
+from estimation.model.market import Market, bids_under
 from estimation.numerics.interpolation import interpolate, midpoints
 from estimation.numerics.ranks import RANKS
 from estimation.numerics.search import summit
@@ -49,13 +48,10 @@ class Bidding:
             )
         values, bids = market.values.estimate, market.bids.estimate
         cutoffs = np.clip(scale.moved(np.full(1, reserve), -shocks), bids[0], values[-1])
-        excluded = np.interp(cutoffs, values, RANKS)
-        ranks = np.maximum(RANKS, excluded)
+        ranks = np.maximum(RANKS, np.interp(cutoffs, values, RANKS))
         if form == "first_price":
             hazard = np.append(0, np.cumsum(market.hazard[0]))
-            fading = np.exp(np.interp(excluded, RANKS, hazard) - np.interp(ranks, RANKS, hazard))
-            lift = cutoffs - np.interp(excluded, RANKS, bids)
-            bids = np.maximum.accumulate(np.interp(ranks, RANKS, bids) + lift * fading, axis=1)
+            bids = bids_under(cutoffs, *(np.interp(ranks, RANKS, each) for each in (bids, hazard)))
         else:
             bids = np.maximum(values, cutoffs)
         weights = market.share * masses / masses.sum()

@@ -44,6 +44,15 @@ def equilibrium_bids(
     return values - margins
 
 
+def bids_under(reserves: FloatArray, bids: FloatArray, hazard: FloatArray) -> FloatArray:
+    """Q(u) + (r - Q(x)) exp(H(x) - H(u)), which solves equation 1 from a bid of r at rank x.
+
+    `bids` is Q and `hazard` is H. Their last axis runs over ranks from x, where v(x) = r.
+    """
+    lift = (reserves - bids[..., :1]) * np.exp(hazard[..., :1] - hazard)
+    return np.maximum.accumulate(bids + lift, axis=-1)
+
+
 _ALL_RANKS, _NEUTRAL, _EXACT = Drawn(RANKS[None]), averse(0), Drawn(np.ones(1))
 
 

@@ -22,7 +22,7 @@ from estimation.data.screening import Screening, reserves_vary, screen
 from estimation.methods.first_price.shock import misfit
 from estimation.methods.first_price.shock.moments import spreads
 from estimation.model.environment import Environment
-from estimation.model.market import Market, averse
+from estimation.model.market import Market, averse, bids_under
 from estimation.model.turnout import Turnout
 from estimation.notices import Notice
 from estimation.numerics.bootstrap import bootstrap_batches, generator
@@ -162,9 +162,8 @@ class CensoredShock:
         plain = interpolate(ranks.reshape(len(ranks), -1), RANKS, market.bids.rows).reshape(
             ranks.shape
         )
-        log_chance = market.turnout.log_chance(ranks) / (1 - self._risk_aversion)
-        lift = (cutoffs[:, :, None] - plain[:, :, :1]) * np.exp(log_chance[:, :, :1] - log_chance)
-        bids = np.maximum.accumulate(plain + lift, axis=2)
+        hazard = market.turnout.log_chance(ranks) / (1 - self._risk_aversion)
+        bids = bids_under(cutoffs[:, :, None], plain, hazard)
         edges = scale.moved(group.edges, -shocks)
         below = interpolate(*(part.reshape(-1, part.shape[2]) for part in (edges, bids, ranks)))
         chances = np.diff(
