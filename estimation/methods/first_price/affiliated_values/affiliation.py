@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
+from estimation.findings.misfit import poor_fit
 from estimation.methods.first_price.rivalry.groups import Group
-from estimation.notices import Notice
 from estimation.result import Estimate, Findings, HypothesisTest
 
 _CELLS = 3  # finer cells hold too few pairs at a few hundred auctions
@@ -43,9 +43,8 @@ def affiliation_findings(groups: Sequence[Group], confidence: float) -> Findings
         "Bidders may be unlike (such as one strong firm among weak ones), or may coordinate."
     )
     failed = chance < 1 - confidence and size > _TOLERATED
-    return Findings(
+    found = Findings(
         estimates={"affiliation_violation": Estimate(value=size)},
         tests={"affiliation": HypothesisTest(null=_NULL, statistic=-scores[worst], p_value=chance)},
-        warnings=[Notice(code="poor_fit", message=message)] if failed else [],
-        caveats=["The model fits these bids poorly, so its figures are approximate."] * failed,
     )
+    return found + poor_fit(message) if failed else found

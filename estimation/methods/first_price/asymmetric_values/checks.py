@@ -8,6 +8,7 @@ from estimation import prose
 from estimation.arrays import FloatArray
 from estimation.data.homogenise import Homogenised
 from estimation.data.regression_error import group_means
+from estimation.findings.misfit import poor_fit
 from estimation.notices import Notice
 from estimation.numerics.bootstrap import sum_of_squares
 from estimation.numerics.distance import NUDGE, nudged
@@ -65,12 +66,10 @@ def fit_findings(fitted: Fitted, lots: Homogenised, confidence: float) -> Findin
         "a type's values may vary with its rivals, or `preference` or `heterogeneity` may be wrong."
     )
     poor = (test.p_value or 0) <= 1 - confidence and gap > _TOLERATED_GAP
-    return Findings(
-        estimates={"largest_cdf_gap": Estimate(value=gap)},
-        tests={"equilibrium_bids": test},
-        warnings=[Notice(code="poor_fit", message=message)] * poor,
-        caveats=["The model fits these bids poorly, so its figures are approximate."] * poor,
+    found = Findings(
+        estimates={"largest_cdf_gap": Estimate(value=gap)}, tests={"equilibrium_bids": test}
     )
+    return found + poor_fit(message) if poor else found
 
 
 def _moments(fitted: Fitted) -> tuple[FloatArray, FloatArray]:

@@ -7,6 +7,7 @@ import polars as pl
 from scipy.special import ndtri
 
 from estimation.data.homogenise import Homogenised
+from estimation.findings.misfit import POOR_FIT
 from estimation.findings.plots import plot
 from estimation.notices import Notice
 from estimation.numerics.ranks import PERCENTILES
@@ -58,8 +59,7 @@ def fit_findings(candidates: Sequence[Candidate], lots: Homogenised, confidence:
     picture = plot(title, "calibration", x, "Share that lie below it", *series)
     warnings = _misfit(goodness, confidence) + _incomparable(candidates[0].fit)
     return Findings(
-        caveats=["The model fits these prices poorly, so its intervals overstate what is known."]
-        * bool(warnings),
+        caveats=[POOR_FIT] * bool(warnings),
         estimates={"largest_cdf_gap": Estimate(value=goodness.misfit)},
         tests={"functional_form": test},
         tables={

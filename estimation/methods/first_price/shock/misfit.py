@@ -6,7 +6,7 @@ import numpy as np
 
 from estimation import prose
 from estimation.arrays import FloatArray
-from estimation.notices import Notice
+from estimation.findings.misfit import poor_fit
 from estimation.numerics.intervals import p_value
 from estimation.prose import percent
 from estimation.result import Estimate, Findings, HypothesisTest
@@ -74,9 +74,6 @@ def misfit_findings(
         "bidders may differ, or `heterogeneity` may have the wrong form."
     )
     poor = chance <= 1 - confidence and value > _TOLERATED
-    return Findings(
-        caveats=["The model fits these bids poorly, so its figures are approximate."] * bool(poor),
-        estimates={"moment_misfit": Estimate(value=value, ci_low=low, ci_high=high)},
-        tests=tests,
-        warnings=[Notice(code="poor_fit", message=message)] if poor else [],
-    )
+    misfit = Estimate(value=value, ci_low=low, ci_high=high)
+    found = Findings(estimates={"moment_misfit": misfit}, tests=tests)
+    return found + poor_fit(message) if poor else found

@@ -6,6 +6,7 @@ import polars as pl
 from estimation import prose
 from estimation.arrays import FloatArray
 from estimation.findings.beliefs import distribution_findings
+from estimation.findings.misfit import poor_fit
 from estimation.findings.plots import curve, plot
 from estimation.notices import Notice
 from estimation.numerics.drawn import Drawn
@@ -140,12 +141,11 @@ def fit_findings(fit: VolumeFit, confidence: float) -> Findings:
         "number of bidders, so do not rely on the utility function. Check that bids are per unit."
     )
     poor = chance <= 1 - confidence and misfit > _TOLERATED_MISFIT
-    return Findings(
-        caveats=["The model fits these bids poorly."] if poor else [],
+    found = Findings(
         estimates={"typical_cdf_gap": Estimate(value=misfit)},
         tests={"same_values": HypothesisTest(null=null, statistic=statistic, p_value=chance)},
-        warnings=[Notice(code="poor_fit", message=message)] if poor else [],
     )
+    return found + poor_fit(message) if poor else found
 
 
 def _payoff_quantiles(cells: Cells, fit: VolumeFit, shares: FloatArray) -> FloatArray:
