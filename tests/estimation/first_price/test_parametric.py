@@ -190,6 +190,7 @@ def test_an_unrecorded_number_of_bidders_is_chosen_by_fit():
         run(table)
     result = run(table, sigma=0.5, bidder_candidates=[2, 3, 5, 8])
     assert result.estimates["n_bidders"].value == 3
+    assert not codes(result) & {"n_bidders_uncertain", "interval_withheld"}
     assert result.tables["fit"]["n_bidders"].to_list() == [2, 3, 5, 8]
     assert "n_bidders_at_edge" in codes(run(table, sigma=0.5, bidder_candidates=[4, 5]))
 

@@ -147,10 +147,10 @@ def _bidder_findings(candidates: list[Candidate], options: ParametricValuesOptio
         "candidates_not_converged": bool(failed)
         and f"No fit was found with {', '.join(map(str, failed))} bidders.",
     }
-    estimate = Estimate(value=chosen, ci_low=likely[0], ci_high=likely[-1])
+    ends = {"ci_low": likely[0], "ci_high": likely[-1]} if len(likely) > 1 else {}
     return Findings(
         summary=[f"Prices fit best with {chosen:g} bidders."] if len(tried) > 1 else [],
-        estimates={"n_bidders": estimate if len(tried) > 1 else Estimate(value=chosen)},
+        estimates={"n_bidders": Estimate(value=chosen, **ends)},
         warnings=[Notice(code=code, message=text) for code, text in problems.items() if text],
     )
 
