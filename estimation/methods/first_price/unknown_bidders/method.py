@@ -30,7 +30,7 @@ from estimation.model.fit import Fit, LotModel
 from estimation.progress import Progress
 from estimation.result import Findings
 
-from . import PURPOSE, diagnostics, tables
+from . import PURPOSE, caveats, diagnostics, tables
 from .headline import headline
 from .measures import measure, unmeasured
 from .options import UnknownBiddersOptions
@@ -73,7 +73,7 @@ def estimate(sample: Sample, options: UnknownBiddersOptions, progress: Progress)
     recovery = recover(lots, measures, options, progress.within(0.05, 0.9))
     confidence = options.confidence
     findings = (
-        tables.headline_findings(recovery, lots, confidence)
+        tables.markup_findings(recovery, lots, confidence)
         + tables.class_findings(recovery, lots.sign, confidence)
         + tables.curve_findings(recovery, lots.sign, confidence)
         + tables.series_findings(recovery, lots, options, progress.within(0.9, 1))
@@ -81,10 +81,10 @@ def estimate(sample: Sample, options: UnknownBiddersOptions, progress: Progress)
         + diagnostics.binomial_findings(recovery, 1 - confidence)
         + diagnostics.correlation_findings(recovery, lots)
         + diagnostics.convergence_findings(recovery)
-        + diagnostics.class_warnings(recovery)
-        + diagnostics.value_warnings(recovery, lots)
-        + diagnostics.reserve_warnings(recovery, lots)
-        + diagnostics.series_warnings(recovery, lots)
+        + caveats.class_warnings(recovery)
+        + caveats.value_warnings(recovery, lots)
+        + caveats.reserve_warnings(recovery, lots)
+        + caveats.series_warnings(recovery, lots)
         + lots.findings()
         + Findings(warnings=measures.notices + recovery.notices)
     )

@@ -18,9 +18,8 @@ from estimation.result import Estimate, Findings, Plot, Series
 
 from .options import UnknownBiddersOptions
 from .recovery import DRAWS, Recovery, fit_classes
-from .values import weighted_median
+from .values import INNER, weighted_median
 
-_SHOWN = slice(4, -4)
 _LOT_RANKS = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
@@ -38,12 +37,12 @@ def limits(rows: FloatArray, confidence: float) -> tuple[FloatArray, FloatArray]
     return np.minimum(low, held.min(axis=0)), np.maximum(high, held.max(axis=0))
 
 
-def headline_findings(recovery: Recovery, lots: Homogenised, confidence: float) -> Findings:
+def markup_findings(recovery: Recovery, lots: Homogenised, confidence: float) -> Findings:
     found, sample, model = recovery.quantities, lots.sample, recovery.cells.measures.model
     median = _estimate(found.median_markup, confidence)
     naive = weighted_median(_naive_markups(recovery, lots.sign), recovery.naive_weights)
     screening = _estimate(found.screening, confidence) if model.counted else Estimate(value=0.0)
-    rule = "reserve" if lots.sign > 0 else "price ceiling"
+    rule = terms(lots.sign).reserve
     summary = [
         f"In {sample.auctions:,} auctions, the median markup"
         f"{' of winning bids' if model.winning else ''} is "
@@ -119,7 +118,7 @@ def curve_findings(recovery: Recovery, sign: int, confidence: float) -> Findings
             "naive_value": naive_values,
             "naive_markup": markup(bids, naive_values, sign),
         }
-        part = pl.DataFrame(columns)[_SHOWN].sort("u")
+        part = pl.DataFrame(columns)[INNER].sort("u")
         parts.append(part if recovery.thick[k] else part.clear())
 
     def by_bid(label: str, name: str, limits: str) -> Plot:

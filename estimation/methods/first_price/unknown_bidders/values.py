@@ -23,6 +23,7 @@ _REACH = 50
 # The top of the support is where the quantile function's tangent at this percentile meets rank 1.
 # Higher ones are blurred by the bids of neighbouring classes.
 _TOP_FROM = 89
+INNER = slice(4, -4)  # the 5th to the 95th of `PERCENTILES`, at which curves are shown and judged
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def invert(curve: Quantiles, n: float, screening: float, *, winning: bool) -> Bi
         density *= (below * (1 - unseen)) ** (1 / n - 1) * (1 - unseen) / (n * (1 - screening))
     moved = np.abs(values - raw) / (raw - bids)
     top = bids[_TOP_FROM] + (1 - PERCENTILES[_TOP_FROM]) * slope[_TOP_FROM]
-    return BidFunction(bids, density, values, float(moved[4:-4].mean()), float(top))
+    return BidFunction(bids, density, values, float(moved[INNER].mean()), float(top))
 
 
 def weighted_median(markups: FloatArray, weights: FloatArray) -> float:
