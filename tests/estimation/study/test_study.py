@@ -9,7 +9,7 @@ from estimation.catalog import METHODS
 from estimation.methods.study.evidence import Check, judge
 from estimation.methods.study.method import study_of
 from estimation.methods.study.runs import Run
-from estimation.policy.regret import Prospect, least_regret
+from estimation.policy.regret import Prospect, least_regret, least_regrets
 from estimation.progress import Progress
 from estimation.simulation import first_price_auctions
 from estimation.simulation.affiliated import affiliated_auctions, common_value_auctions
@@ -165,6 +165,13 @@ def test_least_regret_between_two_models_is_where_their_regrets_meet():
     reserve, regret = least_regret([uniform_prospect(1), uniform_prospect(2)])
     exact = (0.5 * np.sqrt(2) + 1) / (np.sqrt(2) + 1)
     assert (reserve, regret) == pytest.approx((exact, (exact - 0.5) ** 2), abs=2e-3)
+
+
+def test_sellers_priced_together_have_the_regret_that_each_has_alone():
+    prospects, worths = [uniform_prospect(1), uniform_prospect(2)], np.array([0, 0.3, 0.9, 1.5])
+    for worth, reserve, regret in zip(worths, *least_regrets(prospects, worths), strict=True):
+        alone = [each.worth(worth).regret(np.array([reserve])).item() for each in prospects]
+        assert regret == pytest.approx(max(alone), abs=1e-12)
 
 
 def test_regret_within_bounds_compares_reserves_under_one_distribution():
