@@ -207,10 +207,8 @@ class Client:
                 response = self._http.request(verb, path, **request)
             except httpx.TransportError as error:
                 detail = f"{self.url} cannot be reached ({error}). Check that the service is up."
-                refusal, again = (
-                    ServiceError("unreachable", detail),
-                    not isinstance(error, httpx.UnsupportedProtocol),
-                )
+                refusal = ServiceError("unreachable", detail)
+                again = not isinstance(error, httpx.UnsupportedProtocol)
             else:
                 if response.is_success:
                     return response

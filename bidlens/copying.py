@@ -71,11 +71,15 @@ def _copy(name: bytes, source: Any, target: Any) -> None:
                 writes.hset(name, mapping=dict(zip(some, values, strict=True)))
                 size += sum(map(len, values))
             if size > _BATCH_BYTES:
-                size, _ = 0, writes.execute()
+                writes.execute()
+                size = 0
     elif kind in (b"zset", b"set"):
         members = (source.zscan_iter if kind == b"zset" else source.sscan_iter)(name, count=1_000)
         while batch := list(islice(members, _BATCH_MEMBERS)):
-            _ = writes.zadd(name, dict(batch)) if kind == b"zset" else writes.sadd(name, *batch)
+            if kind == b"zset":
+                writes.zadd(name, dict(batch))
+            else:
+                writes.sadd(name, *batch)
     elif kind == b"string":
         writes.set(name, source.get(name))
     if (seconds := source.ttl(name)) != -1:

@@ -1,8 +1,6 @@
 """Receiving a request's body onto disk, counting its bytes as they come."""
 
 import asyncio
-import hashlib
-import json
 import shutil
 import tempfile
 from collections.abc import AsyncIterator, Iterable
@@ -19,7 +17,6 @@ from estimation.data.description import without_filled_defaults
 from estimation.data.files.detect import check_upload_size
 from estimation.errors import InputError, quote
 from workers.settings import Settings
-from workers.store.records import Idempotency
 
 
 @dataclass(frozen=True)
@@ -36,22 +33,6 @@ class Body:
     @property
     def path(self) -> Path:
         return self.folder / "body"
-
-    def idempotency(self, key: str | None) -> Idempotency:
-        if not key:
-            return Idempotency()
-        digest = _digest(self.path)
-        digest.update(json.dumps(self.fields, sort_keys=True).encode())
-        if len(self.files) > 1:
-            digest.update(json.dumps(self.files).encode())
-            for saved in self.files:
-                digest.update(_digest(self.folder / saved).digest())
-        return Idempotency(hashlib.sha256(key.encode()).hexdigest(), digest.hexdigest())
-
-
-def _digest(path: Path) -> "hashlib._Hash":
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256")
 
 
 @asynccontextmanager

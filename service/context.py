@@ -44,7 +44,7 @@ class Parts:
             Quoters(store),
         )
 
-    async def heavy(self, work: Callable[[], T], owner: str = "") -> T:
+    async def heavy(self, work: Callable[[], T], owner: str) -> T:
         """Run work that opens tables in the turn of this key, leaving threads free for polls."""
         return await self.turns.run(work, owner)
 

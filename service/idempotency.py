@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from pathlib import Path
 
 from service.bodies import Body
 from service.parsers import Parsed
@@ -17,4 +18,19 @@ def idempotency(key: str | None, body: Body, parsed: Parsed) -> Idempotency:
         said["description"] = json.loads(parsed.facts)["description"]
         said["table"] = StoredTable(parsed.table).digests()
     meaning = hashlib.sha256(json.dumps(said, sort_keys=True).encode()).hexdigest()
-    return body.idempotency(key)._replace(meaning=meaning)
+    return Idempotency(hashlib.sha256(key.encode()).hexdigest(), _fingerprint(body), meaning)
+
+
+def _fingerprint(body: Body) -> str:
+    digest = _digest(body.path)
+    digest.update(json.dumps(body.fields, sort_keys=True).encode())
+    if len(body.files) > 1:
+        digest.update(json.dumps(body.files).encode())
+        for saved in body.files:
+            digest.update(_digest(body.folder / saved).digest())
+    return digest.hexdigest()
+
+
+def _digest(path: Path) -> "hashlib._Hash":
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256")

@@ -52,7 +52,7 @@ async def submit(
         file = store.datasets.table(stored) if stored else request.table
         precheck(method, options, StoredTable(file), facts)
         dataset = stored or store.datasets.add(owner, request.facts, request.table, Idempotency())
-        return _accept(parts, owner, request, dataset, method, options, once, request_id)
+        return _accept(parts, request, dataset, method, options, once, request_id)
 
     return await (
         run_in_threadpool(accept) if is_small(facts, size) else parts.heavy(accept, owner)
@@ -61,7 +61,6 @@ async def submit(
 
 def _accept(
     parts: Parts,
-    owner: str,
     request: Parsed,
     dataset: DatasetRecord,
     method: Method[Any],
@@ -84,7 +83,7 @@ def _accept(
     finally:
         if request.facts and (job is None or job.dataset_id != dataset.id):
             with contextlib.suppress(StoreError):  # refused, or a retry of it came first
-                store.datasets.delete(dataset.id, owner)
+                store.datasets.delete(dataset.id, dataset.owner)
     if job.status == "queued":
         parts.dispatcher.wake(job.queue)
     log("job_accepted", job_id=job.id, method=job.method)

@@ -51,9 +51,8 @@ class StoredTable:
 
     def read(self, columns: Collection[str]) -> pl.DataFrame:
         names = self.schema.names()
-        with self._scan(
-            self._chunks(columns)
-        ) as scan:  # by position: a name may look like a pattern
+        with self._scan(self._chunks(columns)) as scan:
+            # By position, since a name may look like a pattern.
             return scan.select(pl.nth([names.index(name) for name in columns])).collect()
 
     def digests(self) -> dict[str, str]:

@@ -50,10 +50,8 @@ def run_worker(settings: Settings, processes: int) -> None:
         )
         crew = Crew(main, express)
         warden = Warden(store, settings, Path(folder))
-        clerk, courier = (
-            _Clerk(store, settings, warden, stop, checked),
-            Courier(store, settings, stop),
-        )
+        clerk = _Clerk(store, settings, warden, stop, checked)
+        courier = Courier(store, settings, stop)
         clerk.start()
         courier.start()
         log("worker_started", processes=processes)

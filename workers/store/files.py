@@ -53,9 +53,8 @@ def stage(connection: Connection, contents: Mapping[str, File]) -> dict[str, obj
 
     def flush() -> None:
         nonlocal fields, size
-        connection.redis.pipeline().hset(staged, mapping=batch).expire(
-            staged, _STAGED_SECONDS
-        ).execute()
+        pipeline = connection.redis.pipeline().hset(staged, mapping=batch)
+        pipeline.expire(staged, _STAGED_SECONDS).execute()
         fields, size = fields + len(batch), 0
         batch.clear()
 
