@@ -130,16 +130,10 @@ class Design:
     def outside(self, row: FloatArray) -> list[str]:
         return [name for name, flag in zip(self.names, self.beyond(row), strict=True) if flag]
 
-    def lot(
-        self,
-        values: Mapping[str, Scalar],
-        *,
-        option: str = "reference",
-        others: FloatArray | None = None,
-    ) -> FloatArray:
-        """The row of a lot with these column values, and otherwise like `others` or the average."""
+    def lot(self, values: Mapping[str, Scalar], *, option: str = "reference") -> FloatArray:
+        """The row of a lot with these column values, and otherwise like the average."""
         given = _by_column(self.terms, values, option)
-        row, start = (self.average if others is None else others).copy(), 0
+        row, start = self.average.copy(), 0
         for term in self.terms:
             width = len(term.names())
             if term.column.name in given:

@@ -117,12 +117,12 @@ class Homogenised:
         index = self.index(weights)
         return self.sign * (prices * np.exp(-index) if self.multiplicative else prices - index)
 
-    def to_own_lot(self, prices: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+    def to_own_lot(self, prices: FloatArray) -> FloatArray:
         """The inverse of `to_reference`: each bid's price in its own units and sign."""
         prices = self.sign * prices
         if not self.coefficients.size:
             return prices
-        index = self.index(weights)
+        index = self.index()
         return prices * np.exp(index) if self.multiplicative else prices + index
 
     def error_axes(self) -> FloatArray:

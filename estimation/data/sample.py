@@ -109,6 +109,11 @@ class Sample:
         return self.starts + self.sizes - 1
 
     @property
+    def is_best(self) -> BoolArray:
+        """Flags each auction's best bid, and any that tie with it."""
+        return np.asarray(self.bid == self.bid[self.best][self.auction])
+
+    @property
     def auctions(self) -> int:
         return len(self.starts)
 

@@ -16,6 +16,7 @@ from estimation.errors import InputError, listing, quote
 from estimation.options import Options, Scalar
 
 _MOST_COUNTS = 12  # more would make a fit take minutes
+_STILL_COUNTS = "the bid is missing, though its bidder still counts"
 
 
 def starting_sample(dataset: Dataset, options: Options) -> Sample:
@@ -45,9 +46,7 @@ def usable_bids(sample: Sample, options: Options) -> Sample:
 
 
 def with_bids(sample: Sample) -> Sample:
-    return sample.drop(
-        np.isnan(sample.bid), "missing_bid", "the bid is missing, though its bidder still counts"
-    )
+    return sample.drop(np.isnan(sample.bid), "missing_bid", _STILL_COUNTS)
 
 
 def within_reserve(sample: Sample) -> Sample:
@@ -60,6 +59,12 @@ def within_reserve(sample: Sample) -> Sample:
     )
 
 
+def with_counted_bidders(sample: Sample) -> Sample:
+    return sample.drop(
+        sample.n_bidders == 0, "unknown_n_bidders", "the number of bidders is missing or zero"
+    )
+
+
 def with_rivals(sample: Sample, *, known: bool = True) -> Sample:
     """A lone bidder's bid counts if it was not `known` to be alone."""
     if len(sample) and not sample.n_bidders.any():
@@ -68,9 +73,7 @@ def with_rivals(sample: Sample, *, known: bool = True) -> Sample:
             "This method needs each auction's number of bidders, which winning bids do not show. "
             "Upload the data with `n_bidders` set to the column that holds it.",
         )
-    sample = sample.drop(
-        sample.n_bidders == 0, "unknown_n_bidders", "the number of bidders is missing or zero"
-    )
+    sample = with_counted_bidders(sample)
     sample = sample.drop(
         np.repeat(sample.sizes > sample.n_bidders[sample.starts], sample.sizes),
         "more_bids_than_bidders",
@@ -88,9 +91,7 @@ def with_competing_bids(sample: Sample, options: Options, *, known: bool) -> Sam
     sample = within_reserve(sample)
     if (silent := np.isnan(sample.bid)).any():
         unsold = ~sample.anywhere_in_auction(~silent) & ~np.isnan(sample.reserve)
-        sample = sample.drop(
-            silent & ~unsold, "missing_bid", "the bid is missing, though its bidder still counts"
-        )
+        sample = sample.drop(silent & ~unsold, "missing_bid", _STILL_COUNTS)
     return with_covariates(with_rivals(sample, known=known), options)
 
 
@@ -159,6 +160,14 @@ def with_instruments(sample: Sample, instruments: Sequence[str]) -> Sample:
         sample.anywhere_in_auction(unusable),
         "unusable_instrument",
         "an instrument of the auction is missing, or is not positive under a logarithm",
+    )
+
+
+def with_bidder_types(sample: Sample, types: pl.Series) -> Sample:
+    return sample.drop(
+        sample.anywhere_in_auction(types.is_null().to_numpy()),
+        "missing_bidder_type",
+        "the type of a bidder in the auction is missing",
     )
 
 

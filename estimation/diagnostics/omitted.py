@@ -88,7 +88,7 @@ def _candidates(lots: Homogenised, best: IntArray) -> Iterator[tuple[str, pl.Ser
         name = f"column {quote(column.name)}"
         if own.dtype != pl.String:
             yield name, column, ranks[:, None]
-        elif own.dtype == pl.String and levels.max() < min(_MOST_LEVELS, len(best) / 5):
+        elif levels.max() < min(_MOST_LEVELS, len(best) / 5):
             yield name, column, np.eye(levels.max() + 1)[levels]
 
 

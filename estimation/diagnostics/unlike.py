@@ -10,9 +10,8 @@ from estimation.data.sample import Sample
 _MOST_AUCTIONS = 5_000  # enough to place a type's mean rank within 0.01
 _MOST_COLUMNS = 30
 _LEVEL = 0.01  # for all columns and types together
-_TELLING = (
-    0.05  # a mean rank this far from a half goes with medians about a fifth of a spread apart
-)
+# A mean rank this far from a half goes with medians about a fifth of a spread apart.
+_TELLING = 0.05
 
 
 def telling_column(sample: Sample) -> str | None:
@@ -25,7 +24,7 @@ def telling_column(sample: Sample) -> str | None:
     better = pl.Series("bid", sample.description.sign * sample.bid).to_frame()
     ranks = ((pl.col("bid").rank() - 1) / (pl.len() - 1)).over(pl.Series(sample.auction))
     scores, found = better.select(ranks).to_series().to_numpy() - 0.5, {}
-    is_best = sample.bid == sample.bid[sample.best][sample.auction]  # ties count
+    is_best = sample.is_best
     for name in (names := _candidates(sample)):
         types = BidderTypes.of(sample, name)
         shape = sample.auctions, len(types.names)

@@ -51,7 +51,7 @@ def coarse_nodes(spread: float, feature: float) -> tuple[int, FloatArray]:
     return stride, masses
 
 
-def at_ranks(curves: FloatArray, ranks: FloatArray = RANKS) -> FloatArray:
-    """Smooth curves at `NODES`, interpolated to other ranks and held flat beyond the ends."""
-    logits = logit(np.clip(ranks, NODES[0], NODES[-1]))
+def at_ranks(curves: FloatArray) -> FloatArray:
+    """Smooth curves at `NODES`, interpolated to `RANKS` and held flat beyond the ends."""
+    logits = logit(np.clip(RANKS, NODES[0], NODES[-1]))
     return np.asarray(scipy.interpolate.CubicSpline(LOGITS, curves, axis=-1)(logits))

@@ -115,7 +115,7 @@ def estimate(sample: Sample, options: CorrelatedBoundsOptions, progress: Progres
         Findings(summary=[_REFUTED] if refuted else [], warnings=refuted + warnings)
         + tables.reserve_findings(market, outcomes, options.confidence)
         + profit
-        + tables.competition_findings(market, outcomes, options.confidence)
+        + tables.competition_findings(market, outcomes)
         + tables.order_statistic_findings(market)
         + (lower_value_findings(ranked, grid, options.confidence) if exogenous else Findings())
         + (entry_findings(market, potential) if potential else Findings())

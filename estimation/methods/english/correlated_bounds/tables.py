@@ -85,9 +85,7 @@ def _by_bidders(market: PricedAuction, judged: Bounds) -> tuple[Bounds, ...]:
     return tuple(found)
 
 
-def competition_findings(
-    market: PricedAuction, outcomes: BoundedOutcomes, confidence: float
-) -> Findings:
+def competition_findings(market: PricedAuction, outcomes: BoundedOutcomes) -> Findings:
     ranked, sign = market.ranked, market.ranked.tally.auctions.sign
     top, second = ranked.bounds(ranked.tally.shares())
     start = market.grid.place(market.seller_value)

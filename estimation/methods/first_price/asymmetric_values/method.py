@@ -18,7 +18,12 @@ from estimation.data.bidder_types import BidderTypes, by_type, find_type, type_l
 from estimation.data.homogenise import Homogenised, homogenise
 from estimation.data.sample import Sample
 from estimation.data.screening import reserve_binds
-from estimation.data.selection import with_covariates, with_rivals, within_reserve
+from estimation.data.selection import (
+    with_bidder_types,
+    with_covariates,
+    with_rivals,
+    within_reserve,
+)
 from estimation.errors import InputError, LimitError, listing
 from estimation.findings.unlike import Questions, price_unlike
 from estimation.method import Method
@@ -47,11 +52,7 @@ def select(sample: Sample, options: AsymmetricValuesOptions) -> Sample:
     sample = _with_every_bid(with_levels(with_rivals(within_reserve(sample)), options), options)
     column = _column(sample, options)
     if column is not None:
-        sample = sample.drop(
-            sample.anywhere_in_auction(type_labels(sample, column).is_null().to_numpy()),
-            "missing_bidder_type",
-            "the type of a bidder in the auction is missing",
-        )
+        sample = with_bidder_types(sample, type_labels(sample, column))
     sample.require_auctions(_FEWEST_AUCTIONS, "to estimate each type's values")
     types = BidderTypes.of(sample, column)
     mixes = types.mixes(sample)[0]

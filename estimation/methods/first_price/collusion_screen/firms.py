@@ -76,7 +76,7 @@ def screen_firms(
     group = _groups(flagged, len(names))
     member = np.where(firm >= 0, group[firm], 0)
     rows = pl.DataFrame({"auction": sample.auction, "group": member, "bidder": bidders})
-    rows = rows.with_columns(won=sample.bid == sample.bid[sample.best][sample.auction])
+    rows = rows.with_columns(won=sample.is_best)
     rows = rows.filter(pl.col("group") > 0)
     together = rows.filter(pl.len().over("auction", "group") >= 2)
     tables = {

@@ -52,7 +52,7 @@ def market_findings(
 
 def _dominant_bidder(sample: Sample) -> Findings:
     """The likeliest innocent cause of a gap, where the ids show it."""
-    bids = sample.bids.select("bidder", won=sample.bid == sample.bid[sample.best][sample.auction])
+    bids = sample.bids.select("bidder", won=sample.is_best)
     records = bids.drop_nulls().group_by("bidder").agg(pl.sum("won"), entered=pl.len())
     strong = records.filter(
         pl.col("entered") >= _FEWEST_ENTRIES, pl.col("won") >= _DOMINANT * pl.col("entered")

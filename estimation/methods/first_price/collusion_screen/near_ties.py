@@ -41,7 +41,7 @@ def near_ties(
     """
     history = pl.DataFrame({"time": dates.rank("dense").cast(pl.Int64), "segment": segments})
     history = history.with_columns(letting="time" if sample.clusters is None else sample.clusters)
-    winning = sample.bid == sample.bid[sample.best][sample.auction]
+    winning = sample.is_best
     wins = history[sample.auction[winning]].with_columns(firm=firm[winning], won=pl.col("time"))
     wins = wins.drop_nulls("time").sort("time")
     margin = bids.level(bids.ranked(0)) - bids.level(bids.ranked(1))

@@ -14,7 +14,7 @@ import scipy
 from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.design import build_design
 from estimation.data.sample import Sample
-from estimation.data.selection import with_instruments
+from estimation.data.selection import with_counted_bidders, with_instruments
 from estimation.errors import InputError, listing
 from estimation.notices import Notice
 from estimation.result import Findings, HypothesisTest
@@ -33,10 +33,7 @@ class InstrumentedSample(Sample):
 
 def with_unobserved_factor(sample: Sample, instruments: Sequence[str]) -> InstrumentedSample:
     """Run the first stage. Single-bidder auctions take part, or N would be truncated."""
-    sample = with_instruments(sample, instruments)
-    sample = sample.drop(
-        sample.n_bidders == 0, "unknown_n_bidders", "the number of bidders is missing or zero"
-    )
+    sample = with_counted_bidders(with_instruments(sample, instruments))
     sample.require_auctions(4 * _SMALLEST_LEAF, "to see what the instruments do")
     unobserved = _first_stage(sample, instruments)
     return InstrumentedSample(

@@ -18,7 +18,12 @@ from estimation.arrays import IntArray
 from estimation.data.homogenise import homogenise
 from estimation.data.sample import Sample
 from estimation.data.screening import reserve_binds
-from estimation.data.selection import usable_bids, with_common_counts, with_covariates
+from estimation.data.selection import (
+    usable_bids,
+    with_bidder_types,
+    with_common_counts,
+    with_covariates,
+)
 from estimation.diagnostics.independence import independence_findings
 from estimation.diagnostics.sample import varying_reserve
 from estimation.errors import InputError, LimitError, quote
@@ -114,11 +119,7 @@ def _with_types(sample: Sample, name: str) -> Sample:
             "The reserve kept some bidders out, and how many of each type is not known. Leave out "
             "`bidder_type`, or use `where` to keep the auctions whose reserve did not bind.",
         )
-    return sample.drop(
-        sample.anywhere_in_auction(types.is_null().to_numpy()),
-        "missing_bidder_type",
-        "the type of a bidder in the auction is missing",
-    )
+    return with_bidder_types(sample, types)
 
 
 def _chains(groups: Groups) -> list[IntArray]:

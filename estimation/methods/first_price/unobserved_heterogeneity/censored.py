@@ -51,7 +51,6 @@ _BIDDING_RANKS = RANKS[::8]
 _TYPICAL_SHOCKS = (np.arange(7) + 0.5) / 7
 # Parameters, in spreads of the private part: its level, the logs of its spread and of the shock's,
 # the shock's slope in log n, and two shapes with the priors of `deconvolution`.
-_SHAPE = len(SHAPE_CENTRE)
 _PRIOR = Prior.independent(
     np.concatenate([[0, 0.3, 0, 0], SHAPE_CENTRE, SHAPE_CENTRE]),
     np.concatenate([[10, 2, 2, 2], SHAPE_SPREAD, 2.5 * SHAPE_SPREAD]),
