@@ -98,7 +98,7 @@ def run(method, draw, rng):
     return chosen.run(dataset, options, Progress()), draw
 
 
-def judge(method, replications=150):
+def judge(method, replications=300):
     """A sample that the method refuses is replaced. Withheld intervals are not counted."""
     case, held, rejected, bounded = CASES[method], defaultdict(list), defaultdict(list), set()
     critical, refused = [], 0
