@@ -29,7 +29,7 @@ from estimation.findings.codes import graded
 from estimation.findings.headline import Answer, headline, priced
 from estimation.findings.prices import price_findings
 from estimation.findings.released_names import with_released_names
-from estimation.findings.reserve import price_fit
+from estimation.findings.reserve import fixed_turnout, price_fit
 from estimation.model.fit import Fit
 from estimation.model.storage import pack
 from estimation.options import Options, PolicyOptions
@@ -158,7 +158,8 @@ class Method(Generic[OptionsT]):
         found = fit.findings + priced + held + price_findings({self.name: fit})
         if fit.bounds:  # the estimator has given the reserve
             return found
-        return replace(found, summary=priced.summary + fit.findings.summary)
+        fixed = fixed_turnout(fit.lots.scale.sign) if fit.environment else Findings()
+        return replace(found, summary=priced.summary + fit.findings.summary) + fixed
 
     def _by_group(
         self,

@@ -136,7 +136,7 @@ def headline(sentences: Sequence[str], warnings: Sequence[Notice]) -> str:
         grave.sort(key=lambda code: code == "no_recommendation")  # its cause comes first
         reasons = (IN_BRIEF.get(code, f"Settle the warning `{code}` first.") for code in grave)
         return _fitted(REFUSAL, list(dict.fromkeys(reasons)), [])
-    misfits = any(warning.code in _MISFITS for warning in warnings)
+    misfits = any(w.code in _MISFITS and w.severity == "caution" for w in warnings)
     return _fitted(sentences[0], sentences[1:], ["The model fits these bids poorly."] * misfits)
 
 

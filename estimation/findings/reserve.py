@@ -77,6 +77,17 @@ def gain_findings(
     )
 
 
+def fixed_turnout(sign: int) -> Findings:
+    """What one model cannot check, and could reverse its advice."""
+    name = terms(sign).reserve
+    caveat = (
+        f"The {name} is for the same bidders as now. If a stricter one keeps some away, or they "
+        "fear losing more than this model takes them to, it gains less and may lose. The study "
+        "allows for both."
+    )
+    return Findings(caveats=[caveat])
+
+
 def worth_showing(gains: FloatArray, best: int) -> int:
     """How many of the rising reserves to show: until one loses as much as the best one gains."""
     beyond = np.flatnonzero(gains[best:] < -abs(gains[best]))

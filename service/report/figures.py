@@ -74,7 +74,8 @@ def draw(
 
 def _chart(figure: Figure, plot: Plot, table: pl.DataFrame, marker: Estimate | None) -> list[str]:
     groups = _groups(plot, table)
-    apart = len(groups) > 1 and (len(plot.series) > 1 or plot.series[0].y is None)
+    ranges_alone = plot.series[0].y is None and len(groups) > _MOST_BANDS
+    apart = len(groups) > 1 and (len(plot.series) > 1 or ranges_alone)
     shown = dict(list(groups.items())[: _MOST_PANELS if apart else _MOST_GROUPS])
     notes = [f"The first {len(shown)} of {len(groups)} groups are shown."] * (
         len(shown) < len(groups)
@@ -90,7 +91,7 @@ def _chart(figure: Figure, plot: Plot, table: pl.DataFrame, marker: Estimate | N
         _finish(axes, plot, table, marker)
     handles, labels = panels[0].get_legend_handles_labels()
     columns = min(max(_LEGEND_CHARACTERS // (max(map(len, labels), default=0) + 6), 1), 4)
-    if handles:
+    if handles and labels != ["Estimate"]:
         size = min(9, 9 * (_LEGEND_CHARACTERS + 10) / max(map(len, labels)))
         figure.legend(handles, labels, loc="outside upper center", ncols=columns, fontsize=size)
         figure.set_figheight(figure.get_figheight() + 0.2 * ((len(labels) - 1) // columns))
@@ -115,6 +116,8 @@ def _groups(plot: Plot, table: pl.DataFrame) -> dict[str, pl.DataFrame]:
         text = printable(value, 90 if plot.group == "scenario" else 40)
         if plot.group in ("method", "scenario", "turnout"):
             return _TURNOUT.get(text) or in_words(text)
+        if plot.group == "group":
+            return text
         return f"{text} {unit}" if counted else f"{unit.capitalize()} {text}"
 
     return {label(value): part for (value,), part in parts.items()}
@@ -203,6 +206,8 @@ def _finish(axes: Axes, plot: Plot, table: pl.DataFrame, marker: Estimate | None
     heights = [column for s in plot.series if (column := s.y or s.high)]
     if plot.relative_to:
         _around_the_gain(axes, table, plot.series[0])
+    elif plot.section == "decision":
+        _around_the_peak(axes, table, plot.x, heights[-1])
     elif plot.style != "bars" and _has_long_tail(table, heights):
         axes.set_yscale("log")
         _label_logarithms(axes.yaxis)
@@ -228,6 +233,14 @@ def _around_the_gain(axes: Axes, table: pl.DataFrame, series: Series) -> None:
     top = float(np.nanmax([line, edge], initial=_LEAST_GAIN_SHOWN))
     axes.set_ylim(max(axes.get_ylim()[0], -1.2 * top), 1.1 * top)
     axes.axhline(0, color="#333333", linewidth=0.8)
+
+
+def _around_the_peak(axes: Axes, table: pl.DataFrame, x: str, height: str) -> None:
+    """Reserves at which a profit has turned into a loss are cut off."""
+    gaining = table.filter(pl.col(height) >= 0)
+    if 1 < gaining.height < table[height].count():
+        places, heights = gaining[x].to_numpy(), gaining[height].to_numpy()
+        axes.set(xlim=(places.min(), places.max()), ylim=(0, 1.1 * heights.max() or 1))
 
 
 def _percent(share: float, _: object) -> str:

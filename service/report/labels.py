@@ -217,7 +217,7 @@ TABLES = {
     "scenarios": Layout(
         "The recommendation in each scenario",
         "depends",
-        "scenario own_reserve gain no_sale_probability",
+        "scenario own_reserve gain",
         "The bids cannot tell these readings apart. The recommended {reserve} is the best "
         "compromise: its worst shortfall against a scenario's own best is the least.",
     ),

@@ -151,12 +151,18 @@ def _faults(verdicts: list[Verdict]) -> list[Notice]:
 
 
 def _inherited(runs: Sequence[Run]) -> list[Notice]:
-    """Each kind of warning once, with the model that gave it."""
+    """Each kind of warning once, with the model that gave it.
+
+    That one shock does not explain the bids is only a note where another model is priced too.
+    """
+    names = {run.method for run in runs}
     notices: dict[str, Notice] = {}
     for run in runs:
         for notice in run.findings.warnings:
             if notice.code not in _SETTLED:
                 model = f"{notice.message} (Model: {IN_WORDS.get(run.method, run.method)}.)"
-                named = notice.model_copy(update={"message": model})
+                covered = notice.code == "shock_not_separable" and len(names) > 1
+                changes = {"message": model} | ({"severity": "note"} if covered else {})
+                named = notice.model_copy(update=changes)
                 notices.setdefault(notice.code, named)
     return list(notices.values())
