@@ -39,7 +39,8 @@ def check_constant(bids: pl.DataFrame, role: str, column: str, used: str) -> lis
     return flagged(
         bids.filter(varies)["row"],
         "varies_within_auction",
-        f"In {{}} rows, column {quote(column)} differs within one auction; its {used} was used.",
+        f"In {{}} rows, column {quote(column)} differs within one auction; its {used} was used. "
+        "Correct the column, or check that `auction` tells auctions apart.",
     )
 
 
@@ -52,14 +53,19 @@ def check_auctions(bids: pl.DataFrame, description: Description) -> list[Notice]
         (
             bid.is_null() if all_bids else unsold,
             "missing_bids",
-            "{} rows have no bid. Each still counts as a bidder, unless `n_bidders` says otherwise."
+            "{} rows have no bid. Each still counts as a bidder, unless `n_bidders` says "
+            "otherwise. If they are no bidders, remove them."
             if all_bids
-            else "{} rows belong to auctions without a winning bid.",
+            else (
+                "{} rows belong to auctions without a winning bid. Fill in the price of any lot "
+                "that did change hands."
+            ),
         ),
         (
             pl.col("bidder").is_null() & bid.is_not_null() & (description.bidder is not None),
             "missing_bidders",
-            "{} bids have no bidder. Each counts as a bidder of its own.",
+            "{} bids have no bidder. Each counts as a bidder of its own. Fill in the names if some "
+            "are the same bidder.",
         ),
         (
             pl.col("bidder").is_not_null() & ~pl.struct("auction", "bidder").is_last_distinct()
@@ -72,7 +78,8 @@ def check_auctions(bids: pl.DataFrame, description: Description) -> list[Notice]
         (
             (pl.col("n_bidders") == 0) & bid.is_not_null() & (description.n_bidders is not None),
             "missing_n_bidders",
-            "{} bids belong to auctions whose number of bidders is missing or zero.",
+            "{} bids belong to auctions whose number of bidders is missing or zero. Most methods "
+            "leave them out: fill in the column given as `n_bidders`.",
         ),
         (
             (pl.col("seen") > pl.col("n_bidders")) & (pl.col("n_bidders") > 0),

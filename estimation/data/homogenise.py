@@ -287,8 +287,8 @@ def _collinear(names: list[str]) -> list[Notice]:
 def _extrapolated(design: Design, reference: FloatArray) -> list[Notice]:
     outside = design.outside(reference)
     message = (
-        f"The reference lot lies outside the data in {listing(outside)}, "
-        "so its prices rest on the regression's form alone."
+        f"The reference lot lies outside the data in {listing(outside)}, so its prices are "
+        "extrapolated. Treat them as rough, or choose a `reference` within the data."
     )
     return [Notice(code="reference_outside_data", message=message)] if outside else []
 

@@ -11,6 +11,7 @@ import polars as pl
 from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.dataset import if_read
 from estimation.data.description import Description
+from estimation.data.dropped import Dropped
 from estimation.data.names import find_column, match_column
 from estimation.data.numbers import UnreadableError, parse_numbers
 from estimation.errors import InputError, quote
@@ -25,14 +26,6 @@ def read_only(array: FloatArray) -> FloatArray:
     """For what is computed once and then shared, so that no user of it can spoil another's."""
     array.flags.writeable = False
     return array
-
-
-@dataclass(frozen=True)
-class Dropped:
-    reason: str
-    why: str | None
-    count: int
-    rows: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -165,6 +158,7 @@ class Sample:
         """Leave out the flagged bids, and count them under `reason`.
 
         `why` completes the warning "12 bids were left out: ..."; None counts without a warning.
+        `dropped.py` has the remedy for each reason.
         """
         if not flags.any():
             return self
@@ -213,14 +207,4 @@ class Sample:
         return SampleCount(auctions=self.auctions, bids=len(self), dropped=dropped)
 
     def notices(self) -> list[Notice]:
-        return [
-            Notice(
-                code=f"dropped_{part.reason}",
-                message=f"{part.count:,} {'bid was' if part.count == 1 else 'bids were'} "
-                f"left out: {part.why}.",
-                count=part.count,
-                rows=part.rows,
-            )
-            for part in self.dropped
-            if part.why is not None
-        ]
+        return [part.notice() for part in self.dropped if part.why is not None]

@@ -107,7 +107,7 @@ def with_covariates(sample: Sample, options: Options) -> Sample:
             sample = sample.drop(
                 sample.bid <= 0,
                 "nonpositive_bid",
-                "multiplicative covariates need positive bids; additive ones do not",
+                "covariates need positive bids, unless `heterogeneity` is additive",
             )
     if len(sample):
         check_covariates(sample, options)

@@ -69,7 +69,8 @@ def independence_findings(
     if correlation < 0:
         message = (
             f"Bids in one auction are negatively correlated ({correlation:.2f}). The usual cause "
-            "is unlike bidders, such as one strong firm among weak ones, which this model misreads."
+            "is unlike bidders, such as one strong firm among weak ones, which this model "
+            "misreads. Use asymmetric_values, with `bidder_type`."
         )
     rejected = warn and p_value < 1 - confidence
     return Findings(

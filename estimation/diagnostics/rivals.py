@@ -100,7 +100,8 @@ def knowledge_findings(
     if responds and not knows_rivals:
         message = (
             f"Bids move with the number of rivals ({prose.p_value(test.p_value)}), so bidders know "
-            "something of it, or lots with more bidders differ. Compare `knows_rivals` true."
+            "something of it, or lots with more bidders differ. Run it again with `knows_rivals` "
+            "true, and compare."
         )
         notices.append(Notice(code="rivals_may_be_known", message=message))
     if knows_rivals and not responds and most is not None and most < 1 - PLAUSIBLE_RISK_AVERSION:

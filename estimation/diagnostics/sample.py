@@ -81,7 +81,8 @@ def ignored_reserve(sample: Sample) -> list[Notice]:
     """For the models in which the reserve excludes nobody."""
     message = (
         "Some bidders did not bid in auctions with a reserve. This model takes the reserve to "
-        "exclude nobody; if it kept them out, the estimates are biased."
+        "exclude nobody; if it kept them out, the estimates are biased. Run the study, or a method "
+        "that handles a binding reserve."
     )
     codes = ("reserve_may_bind", "binding_reserve_ignored") if reserve_binds(sample) else ()
     return [Notice(code=code, message=message) for code in codes]
@@ -121,7 +122,7 @@ def _outliers(lots: Homogenised) -> list[Notice]:
 def outlier_notices(count: int) -> list[Notice]:
     """For the estimators that leave outliers out of their curves."""
     message = (
-        f"{count:,} bids lie far from all comparable ones, and take no part in the curves. "
-        "Distrust their own values, and check their units."
+        f"{count:,} bids lie far from all comparable ones, and were left out of the fit. Do not "
+        "rely on the values given for them, and check their units."
     )
     return [Notice(code="outlying_bids", message=message, count=count)] if count else []

@@ -47,9 +47,9 @@ def distribution_findings(
     picture = value_plot(f"Actual and believed {noun}s", "distribution", sign, *series)
     return Findings(
         summary=[
-            f"Where they differ most, the share of rivals believed to be below a {noun} and the "
-            f"actual share are {with_interval(gap, confidence, percent)} apart, with rivals "
-            f"thought {'weaker' if sign * gaps[0, widest] > 0 else 'stronger'} than they are."
+            f"Beliefs about the share of rivals below a {noun} are estimated to be off by up to "
+            f"{with_interval(gap, confidence, percent)}, with rivals thought "
+            f"{'weaker' if sign * gaps[0, widest] > 0 else 'stronger'} than they are."
         ],
         estimates={"belief_gap": gap},
         tables={"distribution": table.sort("value")},

@@ -111,17 +111,20 @@ def edge_notices(search: Search, sign: int) -> list[Notice]:
     if search.best == len(search.reserves) - 1:
         message = (
             f"The best {name} is at the limit of the search, {limit}, where almost no bidder is "
-            "left. A stricter one may be better, but too few bids lie there to tell."
+            "left. A stricter one may be better, but too few bids lie there to tell. Check "
+            f"`{terms(sign).outside_option}`, and try a stricter one on a few lots first."
         )
     elif search.searched < len(search.reserves):
         message = (
-            f"The estimated payoff improves again towards a {name} of {limit}, where it rests on "
-            f"a few extreme bids. The {name} given is the peak before that."
+            f"The estimated payoff improves again towards a {name} of {limit}, where it rests on a "
+            f"few extreme bids. The {name} given is the peak before that. Do not go beyond it on "
+            "this evidence."
         )
     elif search.best == 0:
         message = (
             f"The best {name} is the least binding one that the data can assess, {loosest}. They "
-            "do not show what a looser one would bring."
+            "do not show what a looser one would bring. To find out, try a looser one on a few "
+            "lots."
         )
     else:
         return []
@@ -130,10 +133,10 @@ def edge_notices(search: Search, sign: int) -> list[Notice]:
 
 def tail_notices(search: Search, sign: int) -> list[Notice]:
     message = (
-        "The most competitive bids trail off further than equilibrium bidding allows, which "
-        "usually means that lots differ in ways the covariates miss. Distrust the "
-        f"{terms(sign).value}s of the best {1 - TRUSTED_RANK:.0%} of bids; margins and bidder "
-        "surplus cap them, and are lower bounds."
+        "The most competitive bids lie further from the rest than competition explains, which "
+        "usually means that lots differ in ways the covariates miss. Do not rely on the "
+        f"{terms(sign).value}s of the best {1 - TRUSTED_RANK:.0%} of bids. Bidders' profits count "
+        "them only in part, and so are understated. Add `covariates`, or check those bids."
     )
     return [Notice(code="heavy_tail", message=message)] if search.heavy_tail else []
 
@@ -152,8 +155,8 @@ def _rival_peak(search: Search, reserve: Estimate, sign: int) -> list[Notice]:
         if rise.max() > noise and reserve.ci_low <= prices[rival] <= reserve.ci_high:
             message = (
                 f"The payoff has a second peak, at a {terms(sign).reserve} of "
-                f"{amount(prices[rival])}, and the data cannot tell which is higher. The looser "
-                "of the two turns fewer bidders away for about the same payoff."
+                f"{amount(prices[rival])}, and the data cannot tell which is higher. Prefer the "
+                "looser of the two, which turns fewer bidders away for about the same payoff."
             )
             return [Notice(code="two_peaks", message=message)]
     return []

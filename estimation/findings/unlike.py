@@ -76,7 +76,7 @@ def price_unlike(fit: Fit, options: PolicyOptions, questions: Questions) -> Find
 def unsolved_notices(error: float) -> list[Notice]:
     message = (
         f"Under some rules the equilibrium could not be found to within {MOST_ERROR:.1%} of the "
-        "price, so those figures are null. Try fewer types of bidder."
+        "price, so those figures are left empty. Try fewer types of bidder."
     )
     return [] if error <= MOST_ERROR else [Notice(code="equilibrium_not_found", message=message)]
 
@@ -224,7 +224,10 @@ def _preference_findings(
             f"{with_interval(best, confidence, percent)}, which {terms(bidders.scale.sign).add}s "
             f"{with_interval(gain, confidence, percent)} of the price against none."
         )
-    edge = f"The best preference is the largest that was tried, {PREFERENCES[-1]:.0%}."
+    edge = (
+        f"The best preference is the largest that was tried, {PREFERENCES[-1]:.0%}. A larger one "
+        "may pay better still; check that the types are right before you act on it."
+    )
     columns = cost.columns("cost", confidence) | _columns("win_share", wins, confidence)
     axes = ("preference", "Preference"), "Share of the price"
     return Findings(

@@ -29,5 +29,6 @@ def negative_costs(lots: Homogenised, values: FloatArray) -> list[Notice]:
         lots.sample.bids["row"].filter((values < 0) & (lots.sample.bid > 0)),
         "negative_costs",
         "{} bids are so low for their lots that they imply a negative cost. That usually means "
-        "that lots differ in ways the covariates miss, or that those bids are errors.",
+        "that lots differ in ways the covariates miss, or that those bids are errors. Check them, "
+        "or add `covariates`.",
     )

@@ -47,7 +47,10 @@ def backtest(sample: Sample, options: PolicyOptions) -> Findings:
     options = with_chosen_covariates(earlier, options)[0].model_copy(update={"reference": {}})
     earlier, tested = (sold_lots(s, options) for s in (earlier, sample.drop(~later, "", None)))
     if min(len(earlier), len(tested)) < _FEWEST_AUCTIONS / 2:
-        message = "Too few lots were sold, before or after the split, for a backtest."
+        message = (
+            "Too few lots were sold, before or after the split, for a backtest. Send more "
+            "auctions, or set `holdout` nearer a half."
+        )
         return Findings(warnings=[Notice(code="no_backtest", message=message)])
     forecasts = [Forecast.of(earlier, options, plain=plain) for plain in (False, True)]
     design, scale = forecasts[0].design, forecasts[0].scale
@@ -131,7 +134,8 @@ def _scores(forecast: Forecast, rows: FloatArray, levels: FloatArray) -> tuple[F
 def _miss(covered: float, notices: list[list[Notice]]) -> Notice:
     unseen = float(np.mean([any(n.code == "unseen_category" for n in found) for found in notices]))
     cause = (
-        f"{percent(unseen)} of those lots are of a category that the others lack"
+        f"{percent(unseen)} of those lots are of a category that the others lack: use broader "
+        "categories in `covariates`"
         if unseen > 0.1
         else "Prices may have drifted: add a date to `covariates`, or fit on recent auctions"
     )

@@ -117,7 +117,7 @@ def covariate_rows(
     for index in np.flatnonzero(design.beyond(rows).any(axis=1)).tolist():
         message = (
             f"The lot lies outside the data in {listing(design.outside(rows[index]))}, so its "
-            "prices rest on the regression's form alone."
+            "prices are extrapolated. Check its units, and treat the quote as rough."
         )
         notices[index].append(Notice(code="lot_outside_data", message=message))
     return rows, notices
@@ -143,7 +143,10 @@ def _is_iso(texts: list[str]) -> bool:
 def _entry(term: Term, entry: Scalar | None, place: str) -> _Read:
     name = quote(term.column.name)
     if entry is None:
-        message = f"The lot has no {name}, so it is priced with that of the job's reference lot."
+        message = (
+            f"The lot has no {name}, so it is priced with that of the job's reference lot. Add it "
+            "to the lot."
+        )
         return None, Notice(code="covariate_missing", message=message)
     if term.kind != "C" or matches(term.levels, [entry], term.date_order).sum() == 1:
         return term.at(entry, place), None
@@ -152,8 +155,9 @@ def _entry(term: Term, entry: Scalar | None, place: str) -> _Read:
     if year and levels.dtype.is_numeric() and levels.is_between(*_YEARS).all():
         nearest = levels[int((levels - year).abs().arg_min() or 0)]
         cells, stand_in = term.at(nearest, place), f"a lot of {nearest:g}"
+    near = suggest(as_text(entry), map(as_text, levels)) if levels.dtype == pl.String else ""
     message = (
-        f"No auction used has {quote(entry)} for {name}, so the lot is priced like {stand_in}."
-        f"{suggest(as_text(entry), map(as_text, levels)) if levels.dtype == pl.String else ''}"
+        f"No auction used has {quote(entry)} for {name}, so the lot is priced like {stand_in}. "
+        f"Check the entry, or treat the quote as rough.{near}"
     )
     return cells, Notice(code="unseen_category", message=message)

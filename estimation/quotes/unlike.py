@@ -131,7 +131,8 @@ def _notices(bidders: UnlikeBidders, rules: QuoteRules) -> Iterator[tuple[bool, 
     if alone := float(bidders.shares @ (bidders.mixes.sum(axis=1) == 1)):
         message = (
             f"A bidder is alone in {percent(alone)} of such auctions, and bids the "
-            f"{words.reserve}. Without one, it is taken to bid the job's `{words.outside_option}`."
+            f"{words.reserve}. Without one, it is taken to bid the job's `{words.outside_option}`. "
+            "Check that this is what a lone bidder would offer."
         )
         yield True, Notice(code="lone_bidder", message=message)
 

@@ -1,5 +1,6 @@
 """What all first-price methods have in common: checks of the data, refusals and names."""
 
+import ast
 import re
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from scipy import stats
 from estimation import InputError, estimate, read_dataset, simulation
 from estimation.capabilities import IN_WORDS
 from estimation.catalog import METHODS
+from estimation.data.dropped import REMEDIES
 from estimation.findings.codes import SEVERITY
 
 ROOT = Path(__file__).parents[2]
@@ -128,3 +130,23 @@ def test_pooled_quantiles_are_those_of_all_bidders(method):
 def test_released_codes_stand_beside_the_shared_ones():
     found = warnings(screened(0.8).drop_nulls("bid").drop("n_bidders"), "affiliated_values")
     assert found["reserve_binds"].severity == found["reserve_may_bind"].severity
+
+
+def test_every_warning_of_dropped_bids_says_what_to_do():
+    warned = {
+        node.args[1].value
+        for path in (Path(__file__).parents[2] / "estimation").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Call)
+        and ast.unparse(node.func).endswith(".drop")
+        and len(node.args) == 3
+        and not isinstance(node.args[0], ast.Constant)  # a frame's columns
+        and ast.unparse(node.args[2]) != "None"
+    }
+    assert warned == set(REMEDIES)
+    bids = simulation.first_price_auctions(100, 3, rng=0)
+    lone = bids.head(1).with_columns(auction=-1, n_bidders=1).cast(bids.schema)
+    result = estimate(read_dataset(pl.concat([bids, lone])), "independent_values", replications=0)
+    [message] = [w.message for w in result.warnings if w.code == "dropped_single_bidder"]
+    assert message.startswith("1 bid was left out: ")
+    assert message.endswith(REMEDIES["single_bidder"])

@@ -75,14 +75,15 @@ def read_ocds(parsed: Any, description: Description, expansion: Expansion) -> Ra
         table.remarks.warn(
             "processes_without_bids",
             f"{without_bids:,} of {len(releases):,} contracting processes list no bids in "
-            "`bids.details`, and were left out.",
+            "`bids.details`, and were left out. If they had bids, send releases that include them.",
             count=without_bids,
         )
     if bundles:
         table.remarks.warn(
             "bids_on_several_lots",
             f"{bundles:,} bids give one amount for several lots. Each such set of lots is an "
-            "auction of its own, with the lots' ids joined by + in `lot`.",
+            "auction of its own, with the lots' ids joined by + in `lot`. To have them compete "
+            "with bids on single lots, give an amount for each lot.",
             count=bundles,
         )
     return table

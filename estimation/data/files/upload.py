@@ -179,7 +179,10 @@ def _marked_as_zip(upload: Upload) -> Upload:
 
 def _note_skipped(names: Sequence[str], remarks: Remarks) -> None:
     if names:
-        message = f"These files show no bids, and were not read: {listing(names)}."
+        message = (
+            f"These files show no bids, and were not read: {listing(names)}. If one holds bids, "
+            "send it by itself."
+        )
         remarks.warn("files_skipped", message, count=len(names))
 
 

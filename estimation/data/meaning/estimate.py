@@ -52,7 +52,8 @@ def with_estimate(table: TypedTable) -> TypedTable:
     table.remarks.flag(
         table.places.rows.filter(~own & low.is_null()),
         "missing_estimate",
-        f"{{}} rows belong to auctions without an amount for {quote(wanted)}.",
+        f"{{}} rows belong to auctions without an amount for {quote(wanted)}. Add it if the "
+        "estimate is to be a covariate, or those auctions will be left out.",
     )
     return table.with_columns(low.alias(COLUMN)).without(
         own,

@@ -74,7 +74,7 @@ def _meant(
         )
         if field == "keep_rows" and not found.any():
             raise InputError("no_bids", f"{message} Choose among them.")
-        remarks.warn("value_not_found", message)
+        remarks.warn("value_not_found", f"{message} Correct the spelling, or take it off the list.")
     return values.filter(found)
 
 

@@ -54,7 +54,8 @@ def join_lots(
     remarks.flag(
         places.rows.filter(position.is_null()),
         "bids_without_lot",
-        "{} rows belong to auctions that the table of lots lacks. Its columns are empty for them.",
+        "{} rows belong to auctions that the table of lots lacks. Its columns are empty for them. "
+        "Add those auctions to it, or check that `auction` is written alike in both.",
     )
     if idle := len(ids) - position.drop_nulls().n_unique():
         message = f"{idle:,} rows of the table of lots have no bids, and were left out."

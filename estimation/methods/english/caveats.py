@@ -127,8 +127,9 @@ def _opening_price(auctions: Auctions) -> list[Notice]:
     start = f"Bidding opened at {span} for the reference lot."
     if auctions.counts_silent_bidders:
         message = (
-            f"{start} An auction tells only how many bidders fell short of its opening price, "
-            "not by how much, so the bounds are wide there."
+            f"{start} An auction tells only how many bidders fell short of its opening price, not "
+            "by how much, so the bounds are wide there. Auctions with a looser opening price would "
+            "narrow them."
         )
         return [Notice(code="opening_price", message=message)]
     message = (

@@ -79,7 +79,8 @@ def reserve_findings(
     last = np.flatnonzero(among)[-1]
     message = (
         f"The best {terms(sign).reserve} may lie beyond {amount(sign * grid.values[last])}, where "
-        "its range stops: too few auctions reached such prices to judge them."
+        "its range stops: too few auctions reached such prices to judge them. Check "
+        f"`{terms(sign).outside_option}`, or send more auctions."
     )
     open_ended = [Notice(code="reserve_beyond_data", message=message)]
     return Findings(

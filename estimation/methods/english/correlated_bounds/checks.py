@@ -16,8 +16,9 @@ def chain_notices(auctions: Auctions, counts: list[int]) -> list[Notice]:
         return []
     if counts == [max(auctions.members)]:
         message = (
-            f"No auctions with more than {counts[0]} bidders could be used, so little is known "
-            "of the winner's value, and the bounds are as wide as with endogenous entry."
+            f"No auctions with more than {counts[0]} bidders could be used, so little is known of "
+            "the winner's value, and the bounds are as wide as with endogenous entry. Send "
+            "auctions with more bidders to narrow them."
         )
         return [Notice(code="no_larger_auctions", message=message)]
     missing = [n for n in range(counts[0], max(auctions.members)) if n not in auctions.members]

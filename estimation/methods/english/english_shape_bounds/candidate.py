@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from estimation import prose
 from estimation.arrays import FloatArray
 from estimation.methods.english.shares import FEW, angle, angle_error, critical_value
 from estimation.numerics.intervals import p_value
@@ -123,7 +124,7 @@ def _violations(
 
 def _verdict(test: HypothesisTest, violations: pl.DataFrame, confidence: float) -> str:
     if violations.is_empty():
-        return "The candidate distribution meets every inequality checked."
+        return "The candidate distribution agrees with the bids in every check."
     worst = violations.row(0, named=True)
     breach = (
         f"{percent(worst['share'])} of auctions with {worst['n_bidders']} bidders have "
@@ -133,5 +134,5 @@ def _verdict(test: HypothesisTest, violations: pl.DataFrame, confidence: float) 
     if test.p_value is None:
         return f"The candidate distribution is not tested without draws; at worst, {breach}."
     if test.p_value <= 1 - confidence:
-        return f"The candidate distribution is rejected (p = {test.p_value:.2g}): {breach}."
-    return f"The candidate distribution is not rejected (p = {test.p_value:.2g})."
+        return f"The candidate distribution is rejected ({prose.p_value(test.p_value)}): {breach}."
+    return f"The candidate distribution is not rejected ({prose.p_value(test.p_value)})."

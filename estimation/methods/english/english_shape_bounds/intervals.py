@@ -113,14 +113,17 @@ def _gain(table: pl.DataFrame) -> Findings:
     width = float(rows["pointwise"].sum())
     narrowing = float(rows["gain"].sum()) / width if width > 0 else 0.0
     best = rows.row(int(rows["gain"].to_numpy().round(9).argmax()), named=True)
-    sentence = "The shape inequalities add nothing to the pointwise bounds at these values."
+    sentence = "Reading each auction's bids together narrows none of the bounds at these values."
     if best["gain"] > _NOTICEABLE:
+        narrowed, wide = (
+            f"{best[f'{name}_low']:.0%} to {best[f'{name}_high']:.0%}"
+            for name in ("mass", "pointwise_mass")
+        )
         sentence = (
-            f"The shape inequalities narrow the bounds on the share of bidders between two values "
-            f"by {percent(narrowing)} on average. They gain most from {amount(best['from'])} to "
-            f"{amount(best['to'])}: {percent(best['mass_low'])} to {percent(best['mass_high'])} "
-            f"of bidders, against {percent(best['pointwise_mass_low'])} to "
-            f"{percent(best['pointwise_mass_high'])}."
+            "Reading each auction's bids together narrows the bounds on the share of bidders "
+            f"between two values, by {percent(narrowing)} on average. The gain is largest between "
+            f"{amount(best['from'])} and {amount(best['to'])}, where {narrowed} of bidders lie; "
+            f"english_bounds would say {wide}."
         )
     ruled_out = Estimate(value=float(rows["ruled_out"].to_numpy().mean()))
     estimates = {"mass_narrowing": Estimate(value=narrowing), "ruled_out": ruled_out}
@@ -132,10 +135,11 @@ def _refutation(ends: FloatArray) -> Findings:
         return Findings()
     message = (
         f"For {ends.shape[1]:,} pairs of values, such as {amount(ends[0, 0])} and "
-        f"{amount(ends[1, 0])}, no distribution meets the shape inequalities within sampling "
-        "error, so their masses are null. Values may be correlated, or `increment` too small."
+        f"{amount(ends[1, 0])}, no distribution of independent values could have made these bids, "
+        "so the share of bidders between them is left empty. Check that `increment` is not too "
+        "small, or use correlated_bounds."
     )
     return Findings(
-        summary=["The shape inequalities reject the model of independent values."],
+        summary=["Read together, the bids reject the model of independent values."],
         warnings=[Notice(code="shape_refuted", message=message)],
     )

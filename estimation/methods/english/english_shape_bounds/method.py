@@ -50,7 +50,7 @@ _MOST_UNIONS = 100
 # Values cost pairs of inequalities, so nine are spread over the bids.
 _SHARES = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97])
 _HEAP, _MOST_HEAPS = 0.05, 3  # a smaller share of prices bounds F only in its far tails
-_OUTER = "Only some of the model's inequalities are checked, so these are outer bounds."
+_OUTER = "Not every implication of the model is used, so the bounds may be wider than they need be."
 
 
 class ContiguousUnion(BaseModel):

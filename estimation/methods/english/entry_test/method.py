@@ -14,6 +14,7 @@ Econometrica 70(6).
 import numpy as np
 import polars as pl
 
+from estimation import prose
 from estimation.arrays import BoolArray, FloatArray
 from estimation.data.sample import Sample
 from estimation.errors import InputError
@@ -117,22 +118,24 @@ def _verdict(auctions: Auctions, tested: Findings, confidence: float) -> list[st
         return ["The tests have no p-values, since `replications` is 0."]
     if exogenous <= 1 - confidence:
         return [
-            f"{start} faster than competition can explain (p = {exogenous:.2g}; a gap of "
-            f"{selection} of bidders).",
+            f"{start} faster than competition can explain ({prose.p_value(exogenous)}). The shares "
+            f"of bidders below a price that different numbers imply lie about {selection} apart.",
             "Better lots seem to draw more bidders: use correlated_bounds with endogenous entry.",
         ]
     if independent <= 1 - confidence:
         miscount = "" if auctions.counts_silent_bidders else " or a miscount of bidders"
         return [
-            f"{start} less than independent {noun} predict (p = {independent:.2g}; a gap of "
-            f"{dependence} of bidders).",
-            f"That fits correlated {noun}{miscount}, and exogenous entry is not rejected "
-            f"(p = {exogenous:.2g}): use correlated_bounds.",
+            f"{start} less than independent {noun} predict ({prose.p_value(independent)}). The "
+            f"shares of bidders below a price that different numbers imply lie about {dependence} "
+            "apart.",
+            f"That fits correlated {noun}{miscount}, and better lots are not shown to draw more "
+            f"bidders ({prose.p_value(exogenous)}): use correlated_bounds.",
         ]
     return [
-        f"In {auctions.sample.auctions:,} auctions, neither independent {noun} "
-        f"(p = {independent:.2g}) nor exogenous entry (p = {exogenous:.2g}) is rejected.",
-        "Nothing here speaks against english_bounds.",
+        f"In {auctions.sample.auctions:,} auctions, nothing shows that {noun} are correlated "
+        f"({prose.p_value(independent)}), or that better lots draw more bidders "
+        f"({prose.p_value(exogenous)}).",
+        "So english_bounds may be used.",
     ]
 
 

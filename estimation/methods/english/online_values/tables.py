@@ -69,8 +69,9 @@ def one_reading(found: Findings, gaps: Gaps, confidence: float) -> Findings:
         {f"bound_{end}": median.value, f"ci_{end}": getattr(median, f"ci_{end}")}
     )
     sentence = (
-        f"The bids show {terms(sign).value}s only from {amount(sign * gaps.knots[0])} on, and "
-        f"there the median is {with_interval(median, confidence)}."
+        f"The bids show only the {terms(sign).value}s {'above' if sign > 0 else 'below'} "
+        f"{amount(sign * gaps.knots[0])}. Among those, the median is "
+        f"{with_interval(median, confidence)}."
     )
     return Findings(summary=[sentence]) + found + Findings(estimates={"median_value": bound})
 

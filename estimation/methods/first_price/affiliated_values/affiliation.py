@@ -39,8 +39,9 @@ def affiliation_findings(groups: Sequence[Group], confidence: float) -> Findings
     size = max(0.0, -float(np.tanh(log_odds[worst] / 2)))
     chance = min(1.0, len(scores) * float(ndtr(scores[worst])))
     message = (
-        "Over some range a better bid goes with worse rival bids, which affiliation rules out. "
-        "Bidders may be unlike (such as one strong firm among weak ones), or may coordinate."
+        "Over some range a better bid goes with worse rival bids, which this model rules out. "
+        "Bidders may be unlike (such as one strong firm among weak ones), or may coordinate. Use "
+        "asymmetric_values, or run collusion_screen."
     )
     failed = chance < 1 - confidence and size > _TOLERATED
     found = Findings(

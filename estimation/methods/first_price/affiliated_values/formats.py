@@ -84,9 +84,9 @@ def _heavy_tail(environment: Environment) -> list[Notice]:
     ]
     tail, whole = np.interp([_TAIL_RANK, 0], RANKS, sums_above(np.array(pieces)).sum(axis=0))
     message = (
-        f"The best {1 - _TAIL_RANK:.0%} of bids account for {tail / whole:.0%} of what runners-up "
-        f"hold back, so a few auctions decide second-price {terms(environment.scale.sign).revenue} "
-        "and `format_gain`: distrust both, and those bids' values. Lots probably differ in ways "
-        "that the covariates miss. Add covariates, or use unobserved_heterogeneity."
+        f"The best {1 - _TAIL_RANK:.0%} of bids account for {tail / whole:.0%} of the runners-up's "
+        f"margins, so a few auctions decide second-price {terms(environment.scale.sign).revenue} "
+        "and `format_gain`: rely on neither, nor on those bids' values. Lots probably differ in "
+        "ways that the covariates miss. Add covariates, or use unobserved_heterogeneity."
     )
     return [Notice(code="heavy_tail", message=message)] if tail > _MOST_IN_TAIL * whole else []

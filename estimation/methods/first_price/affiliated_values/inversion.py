@@ -115,7 +115,8 @@ def _not_monotone(markets: list[Inverted], sign: int) -> list[Notice]:
     counts = [str(m.group.n_bidders) for m in markets if m.repair > _MOST_REPAIR]
     message = (
         f"With {', '.join(counts)} bidders, some higher bids imply lower "
-        f"{'values' if sign > 0 else 'costs'}, which no equilibrium allows. They were levelled. "
-        "Few auctions can cause this; with many, the model does not fit."
+        f"{'values' if sign > 0 else 'costs'}, which no equilibrium allows. They were made to "
+        "rise. If such auctions are few, send more; if they are many, the model does not fit, so "
+        "run the study."
     )
     return [Notice(code="not_monotone", message=message)] if counts else []

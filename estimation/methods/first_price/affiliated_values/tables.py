@@ -11,7 +11,7 @@ from estimation.numerics.interpolation import interpolator
 from estimation.numerics.intervals import interval_estimate
 from estimation.numerics.ranks import RANKS
 from estimation.policy.markup import markup, median_markup
-from estimation.prose import percent, with_interval
+from estimation.prose import percent, terms, with_interval
 from estimation.result import Findings
 
 from .inversion import Inverted
@@ -25,8 +25,8 @@ def value_findings(lots: Homogenised, markets: Sequence[Inverted], confidence: f
     estimate = interval_estimate(median, _median_draws(lots, markets), confidence)
     return Findings(
         summary=[
-            f"Allowing for affiliation, the median markup in {lots.sample.auctions:,} auctions is "
-            f"{with_interval(estimate, confidence, percent)}."
+            f"Allowing for rivals' {terms(lots.sign).value}s moving together, the median markup in "
+            f"{lots.sample.auctions:,} auctions is {with_interval(estimate, confidence, percent)}."
         ],
         estimates={"median_markup": estimate},
         tables={"values": table.sort("row")},

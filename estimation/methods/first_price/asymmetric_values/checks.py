@@ -61,9 +61,10 @@ def fit_findings(fitted: Fitted, lots: Homogenised, confidence: float) -> Findin
     excess = moments.sum(axis=0) ** 2 - np.sum(moments**2, axis=0)
     gap = float(np.max(np.sqrt(excess.clip(0)) / counts))
     message = (
-        f"The bids are not distributed as the equilibrium says: a share of them is off by "
+        "The bids depart from the model: the share of them below a price is off by up to "
         f"{percent(gap)} ({prose.p_value(test.p_value or 0)}). Bidders may not know who they face, "
-        "a type's values may vary with its rivals, or `preference` or `heterogeneity` may be wrong."
+        "or a type's values may vary with its rivals. Check `preference`, and try the other "
+        "`heterogeneity`."
     )
     poor = (test.p_value or 0) <= 1 - confidence and gap > _TOLERATED_GAP
     found = Findings(
@@ -95,10 +96,10 @@ def dependence_findings(fitted: Fitted, confidence: float) -> Findings:
     """`independence` and `bid_correlation`, given each bidder's type and rivals."""
     (value, se), null = fitted.correlation, "Bids are independent, given covariates and types."
     test = HypothesisTest(null=null, statistic=value / se, p_value=2 * ndtr(-abs(value) / se))
+    remedy = "Leave out `lot_shock`." if value > 0 else "Try a `bidder_type` with finer types."
     message = (
         f"Rivals' bids are correlated ({value:.2f}) beyond what their types explain, so markups "
-        "are misread. "
-        + ("Leave out `lot_shock`." if value > 0 else "Bidders may differ within a type.")
+        "are misread. " + remedy
     )
     unexplained = not fitted.peak.family.shock or value < 0
     warned = bool(unexplained and (test.p_value or 0) < (1 - confidence) / 2)
@@ -124,8 +125,9 @@ def drift_findings(fitted: Fitted, confidence: float) -> Findings:
     unaware = (response.ci_high or 0) < 1 - PLAUSIBLE_RISK_AVERSION
     message = (
         f"Bids respond {'more' if drift > 0 else 'less'} to the number of bidders than equilibrium "
-        f"says. Either lots with more bidders {cause}"
-        f"{', or bidders do not know who they face' * unaware}. The fit puts it down to the lots."
+        "says. Perhaps lots with more bidders "
+        f"{cause}{', or bidders do not know who they face' * unaware}. The fit puts it down to the "
+        "lots: add `covariates` that draw bidders, or compare the study."
     )
     drifts = fitted.peak.family.drift
     return Findings(

@@ -126,7 +126,7 @@ def _shock_findings(
     common = bidders.shocks**2 @ MASSES
     share = bidders.drawn(common / (common + private)).share(confidence)
     sentence = (
-        f"A shock to the lot that all bidders saw makes "
+        "Differences between lots that bidders saw and the data do not record account for "
         f"{with_interval(share, confidence, percent)} of the unexplained variation in bids."
     )
     return Findings(summary=[sentence], estimates={"heterogeneity_share": share})

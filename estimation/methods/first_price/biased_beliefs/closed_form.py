@@ -124,15 +124,17 @@ def _risk_aversion(
     se = inversion.lowest.se * (1 - implied[0])
     estimate = Estimate(value=allowed[0], se=float(se), ci_low=low, ci_high=high)
     message = (
-        "Risk aversion rests on the least competitive bids alone, and on bidders knowing the "
-        "worst possible value and how fast values thin out towards it. Beliefs that are a power "
-        "of the true distribution look just like risk aversion. The reserve does not depend on it."
+        "Risk aversion rests on the least competitive bids alone, and on bidders knowing the worst "
+        "possible value and how fast values thin out towards it. Some wrong beliefs look just like "
+        "risk aversion, so treat it as rough, and give `risk_aversion` if you know it. The reserve "
+        "does not depend on it."
     )
     warnings = [Notice(code="risk_aversion_from_boundary", message=message)]
     if allowed[0] != implied[0]:
         message = (
-            f"The bids imply a risk aversion of {implied[0]:.2f}, outside the range that the "
-            f"model allows, so {allowed[0]:g} is used."
+            f"The bids imply a risk aversion of {implied[0]:.2f}, outside the range that the model "
+            f"allows, so {allowed[0]:g} is used. Give `risk_aversion` as a number, and compare a "
+            "few."
         )
         warnings.append(Notice(code="risk_aversion_at_limit", message=message))
     return 1 - allowed, Findings(

@@ -103,8 +103,9 @@ class ControlFunction:
         wald = (slopes / scale) @ np.linalg.pinv(correlation) @ (slopes / scale)
         strength = wald / np.count_nonzero(slopes)
         message = (
-            f"The instruments barely move what they should (F = {strength:.1f}, where "
-            f"{_WEAK:g} is the usual least), so estimates and intervals are unreliable."
+            f"The instruments are weak (F = {strength:.1f}, where {_WEAK:g} is the usual least), "
+            "so estimates and intervals are unreliable. Find stronger `instruments`, or leave them "
+            "out and set `estimator` to sieve."
         )
         return Findings(
             estimates={"instrument_f_statistic": Estimate(value=strength)},

@@ -102,7 +102,8 @@ def near_tie_findings(ties: pl.DataFrame, confidence: float) -> Findings:
             message = (
                 f"Near ties go too often to {favoured} ({prose.p_value(chance)}), which is "
                 "inconsistent with competition in sealed bids. A right to match the best bid, or "
-                "dates that are out of order, would do the same."
+                "dates that are out of order, would do the same. Rule those out, and then look at "
+                "the table `pairs`."
             )
             warning = Notice(code=f"{name}_in_near_ties", message=message)
             found += Findings(summary=[message], warnings=[warning])

@@ -118,7 +118,8 @@ def overcharge_findings(
         if gap and gap.p_value <= 1 - options.confidence:
             message = (
                 f"The benchmark {comparison.name} is itself inconsistent with competition, so it "
-                "would understate the overcharge and is not used."
+                "would understate the overcharge and is not used. Name auctions that you know to "
+                "be competitive in `benchmark`."
             )
             notices.append(Notice(code="benchmark_not_competitive", message=message))
             continue

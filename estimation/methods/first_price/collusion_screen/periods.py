@@ -135,6 +135,7 @@ def _sentences(table: pl.DataFrame, column: str) -> list[str]:
 def _undated(dates: pl.Series) -> list[Notice]:
     message = (
         f"{dates.null_count():,} auctions have no usable date in {quote(dates.name.strip())}. They "
-        "are scored, but belong to no period and to no firm's history."
+        "are scored, but belong to no period and to no firm's history. Fill in their dates to "
+        "include them."
     )
     return [Notice(code="undated_auctions", message=message)] if dates.null_count() else []

@@ -85,7 +85,7 @@ def select(sample: Sample, options: CommonValuesOptions) -> Sample:
     sample = sample.drop(
         ~np.isin(factor, compared),
         "no_comparison",
-        "no other number of bidders has enough auctions with the same unobserved factor",
+        "too few like lots had another number of bidders to compare with",
     )
     return with_covariates(sample, options)
 

@@ -83,7 +83,8 @@ def _model_test(counts: IntArray, unobserved: IntArray) -> Findings:
     message = (
         "The instruments change the spread of the number of bidders as well as its level, which "
         "the model of participation rules out. Auctions that were compared as alike may differ in "
-        "what bidders saw, so the test corrects for participation only in part."
+        "what bidders saw, so the test corrects for participation only in part. Treat its verdict "
+        "as rough, or try other `instruments`."
     )
     rejected = [Notice(code="participation_model_rejected", message=message)]
     return Findings(

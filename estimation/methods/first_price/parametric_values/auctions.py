@@ -70,11 +70,11 @@ def winning_bids(sample: Sample, options: ParametricValuesOptions) -> Sample:
     sample = sample.drop(
         (sample.bid <= 0) & ~_unsold(sample),
         "nonpositive_bid",
-        "these families have positive values only",
+        "this method needs positive prices",
     )
     if options.unsold == "missing":
         sample = sample.drop(
-            _unsold(sample), "unsold", "the lot was unsold, and `unsold` is missing"
+            _unsold(sample), "unsold", "the lot was unsold, and `unsold` is set to missing"
         )
     return _enough(with_covariates(_with_unsold_blank(sample), options))
 
@@ -84,7 +84,7 @@ def without_extremes(sample: Sample, options: ParametricValuesOptions) -> Sample
         _extreme(first_stage(sample, options)),
         "extreme_price",
         f"the price is over {_OUTLIER_RATIO} times that of like lots and far outside their spread, "
-        "which would decide a least-squares fit by itself",
+        "so it would decide the fit by itself",
     )
     return _enough(with_covariates(sample, options))
 

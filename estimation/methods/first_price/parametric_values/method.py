@@ -117,10 +117,10 @@ def _undetermined_sigma(fit: Solution, options: ParametricValuesOptions) -> Find
     if not fit.sigma_fixed or options.fixed_sigma is not None:
         return Findings()
     message = (
-        "No sigma in the allowed range minimises the objective, usually because prices move the "
-        "wrong way with competition. "
-        "Sigma was set to the spread of log prices, which is a guess, and every price "
-        "here depends on it. Add covariates that make lots comparable, or give `sigma`."
+        "No spread of values (sigma) in the allowed range fits best, usually because prices move "
+        "the wrong way with competition. Sigma was set to the spread of log prices, which is a "
+        "guess, and every price here depends on it. Add covariates that make lots comparable, or "
+        "give `sigma`."
     )
     return Findings(
         caveats=["The data do not determine sigma, so do not set a price by this result."],
@@ -139,13 +139,19 @@ def _bidder_findings(candidates: list[Candidate], options: ParametricValuesOptio
     failed = [n for n in tried if n not in fitted]
     problems = {
         "n_bidders_uncertain": len(likely) > 1
-        and f"Prices fit about as well with {', '.join(map(str, likely))} bidders. The intervals "
-        f"of the parameters and the reserve span them all; the tables assume {chosen:g}.",
+        and (
+            f"Prices fit about as well with {', '.join(map(str, likely))} bidders. The intervals "
+            f"of the parameters and the reserve span them all; the tables assume {chosen:g}. If "
+            "you know the number, upload it as `n_bidders`."
+        ),
         "n_bidders_at_edge": len(tried) > 1
         and chosen in {tried[0], tried[-1]} - {2}
         and f"The best fit, {chosen:g} bidders, is at an end of `bidder_candidates`. Extend them.",
         "candidates_not_converged": bool(failed)
-        and f"No fit was found with {', '.join(map(str, failed))} bidders.",
+        and (
+            f"No fit was found with {', '.join(map(str, failed))} bidders, so the others alone "
+            "were compared. To include them, give `sigma` or try another `family`."
+        ),
     }
     ends = {"ci_low": likely[0], "ci_high": likely[-1]} if len(likely) > 1 else {}
     return Findings(

@@ -93,9 +93,10 @@ def price_family(fit: Fit, options: PolicyOptions) -> Findings:
     payoff, words = search.outcomes.payoff.rows, terms(sign)
     gain = Drawn(payoff[:, search.best] - payoff[:, 0]).summary(confidence)
     message = (
-        f"The best {words.reserve} turns away almost every bidder, so it rests on the family's "
-        "tail. It lies past the end of the `revenue` table, and the gain given is that of the "
-        "table's best row."
+        f"The best {words.reserve} turns away almost every bidder, so it rests on the chosen "
+        "`family` more than on the data. It lies past the end of the `revenue` table, and the gain "
+        f"given is that of the table's best row. Check `{words.outside_option}`, and compare "
+        "another `family`."
     )
     beyond = bool(sign * np.asarray(reserve.value) > search.reserves[-1])
     priced = Findings(

@@ -29,7 +29,7 @@ def complete_auctions(sample: Sample, options: Options) -> Sample:
     return sample.drop(
         incomplete,
         "incomplete_auction",
-        "another bidder in the auction has no usable bid; if a reserve kept it out, the auctions "
+        "another bidder in the auction has no usable bid. If a reserve kept it out, the auctions "
         "that remain are the stronger ones",
     )
 

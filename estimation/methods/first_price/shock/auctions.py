@@ -24,7 +24,7 @@ def with_levels(sample: Sample, options: Options) -> Sample:
     return sample.drop(
         (sample.bid <= 0) & (options.heterogeneity == "multiplicative"),
         "nonpositive_bid",
-        "a multiplicative shock needs positive bids; an additive one does not",
+        "this method needs positive bids, unless `heterogeneity` is additive",
     )
 
 
@@ -32,7 +32,7 @@ def with_pairs(sample: Sample) -> Sample:
     return sample.drop(
         sample.sizes[sample.auction] < 2,
         "lone_bid",
-        "a common shock shows only in two or more bids of one auction",
+        "it takes two bids in an auction to tell a good lot from a keen bidder",
     )
 
 

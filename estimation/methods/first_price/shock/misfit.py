@@ -69,9 +69,10 @@ def misfit_findings(
     reach = np.quantile(draws[:, 2], tails) - draws[:, 2].mean()
     value, low, high = np.sqrt(np.maximum([excess, *(excess - reach)], 0))
     message = (
-        f"The bids of an auction are not distributed as the model says: the misfit is "
-        f"{percent(value)} ({prose.p_value(chance)}). Values may be linked in another way, "
-        "bidders may differ, or `heterogeneity` may have the wrong form."
+        f"The model misses how the bids of an auction move together by {percent(value)} "
+        f"({prose.p_value(chance)}), where {_TOLERATED:.0%} is allowed. Try the other "
+        "`heterogeneity`, affiliated_values if values are linked in another way, or "
+        "asymmetric_values if bidders differ."
     )
     poor = chance <= 1 - confidence and value > _TOLERATED
     misfit = Estimate(value=value, ci_low=low, ci_high=high)

@@ -148,8 +148,8 @@ def _few_auctions(kinds: Kinds) -> list[Notice]:
     message = (
         f"The mixture has {found:,} auctions with three bids or more, and needs about "
         f"{_ENOUGH_AUCTIONS:,}. With fewer, the markup can be off by "
-        f"{'a quarter' if model.free_beliefs else 'a twentieth'} of itself, and "
-        "intervals too narrow."
+        f"{'a quarter' if model.free_beliefs else 'a twentieth'} of itself, and intervals too "
+        "narrow. Send more auctions, or choose another `estimator`."
     )
     severity: Severity = "critical" if model.free_beliefs else "caution"
     notice = Notice(code="few_auctions_for_kinds", message=message, severity=severity)

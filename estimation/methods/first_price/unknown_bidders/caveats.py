@@ -50,9 +50,9 @@ def class_warnings(recovery: Recovery) -> Findings:
     if np.ptp(screening) > 2 * MATERIAL:
         findings += warned(
             "screening_imprecise",
-            f"Screening probabilities from {percent(screening.min())} to "
-            f"{percent(screening.max())} all fit the data. Estimates lean to the low end, which "
-            "understates markups. Send more auctions, above all ones with few bidders.",
+            f"Anywhere from {screening.min():.0%} to {screening.max():.0%} of bidders may have "
+            "stayed out. Estimates lean to the low end, which understates markups. Send more "
+            "auctions, above all ones with few bidders.",
             "The data say little about how many stay out: read the intervals, not the central "
             "figures.",
         )
@@ -60,9 +60,10 @@ def class_warnings(recovery: Recovery) -> Findings:
     if screening.max() > NEGLIGIBLE_SHARE and least < NEGLIGIBLE_SHARE:
         findings += warned(
             "least_bidders_uncertain",
-            f"The data also fit with almost no auctions of {levels[0]} bidders. Screening is then "
-            "hard to tell from a smaller field, and it and the markups tend to be understated. "
-            "Begin `levels` at the least possible number of bidders, if that is known.",
+            f"The data also fit with almost no auctions of {levels[0]} bidders. Bidders who stay "
+            "out are then hard to tell from a smaller field, and their share and the markups tend "
+            "to be understated. Begin `levels` at the least possible number of bidders, if that is "
+            "known.",
             "The least number of bidders is uncertain, and so is the share who stay out.",
         )
     falls = limits(np.diff(found.median_bids[:, thick], axis=1), 0.99)[1] < 0
@@ -77,7 +78,8 @@ def class_warnings(recovery: Recovery) -> Findings:
         findings += warned(
             "negative_density",
             f"Bid densities were negative in places, by up to {percent(cut.max())} of a class's "
-            "mass. They were set to zero there and rescaled; a large share means a noisy estimate.",
+            "mass. They were set to zero there and rescaled; a large share means a noisy estimate. "
+            "Use the likelihood `estimator`, or fewer `levels`.",
         )
     if mixture.cut_probability[0] > 1e-9:
         findings += warned(

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import scipy
 
+from estimation import prose
 from estimation.data.homogenise import Homogenised
 from estimation.numerics.intervals import p_value
 from estimation.result import Estimate, Findings, HypothesisTest
@@ -32,8 +33,8 @@ def rank_findings(recovery: Recovery, level: float) -> Findings:
     return findings + warned(
         "weak_instruments",
         f"The instrument is not shown to tell all {len(measures.levels)} classes apart (rank test "
-        f"p = {test.p_value:.2g}), so estimates and intervals may be far off. Use fewer `levels`, "
-        "only those that can occur, or a stronger `instrument`.",
+        f"{prose.p_value(test.p_value)}), so estimates and intervals may be far off. Use fewer "
+        "`levels`, only those that can occur, or a stronger `instrument`.",
         "The instrument is too weak to separate every number of bidders: do not rely on these "
         "figures.",
     )
@@ -57,9 +58,10 @@ def binomial_findings(recovery: Recovery, level: float) -> Findings:
         return findings
     return findings + warned(
         "participation_not_binomial",
-        f"Counts of bids do not fit one screening probability (p = {p:.2g}). Bidders may enter "
-        "for other reasons than the reserve, or the instrument may bear on who bids. The values "
-        "rest on that probability under every estimator; compare `participation` free.",
+        "Counts of bids do not fit one chance of staying out for all bidders "
+        f"({prose.p_value(p)}). Bidders may enter for other reasons than the reserve, or the "
+        "instrument may bear on who bids. The values rest on that chance under every estimator. "
+        "Run it again with `participation` free, and compare.",
         "The pattern of who bids does not fit the model, so the correction is only a guide.",
     )
 
@@ -93,7 +95,7 @@ def convergence_findings(recovery: Recovery) -> Findings:
     if np.ptp(screening[behind < _RIVAL_HEIGHT]) > MATERIAL:
         findings += warned(
             "several_maxima",
-            "Starting points led to very different screening probabilities that fit almost "
+            "Starting points led to very different shares of bidders who stay out that fit almost "
             "equally well, which the intervals may not show. See the `convergence` table, and "
             "raise the first of `levels` if the least number of bidders is known.",
         )

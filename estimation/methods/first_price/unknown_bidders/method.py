@@ -42,13 +42,18 @@ _PURPOSE = "to tell numbers of bidders apart"
 
 
 def select(sample: Sample, options: UnknownBiddersOptions) -> Sample:
-    sample = sample.drop(np.isnan(sample.bid), "missing_bid", "only bids that were made count")
+    sample = sample.drop(
+        np.isnan(sample.bid),
+        "missing_bid",
+        "the bid is missing, and this method counts only bids that were made",
+    )
     sample = within_reserve(sample)
     if options.covariates and options.heterogeneity == "multiplicative":
         sample = sample.drop(
             sample.anywhere_in_auction(sample.bid <= 0),
             "nonpositive_bid",
-            "multiplicative covariates need an auction's bids to be positive; additive ones do not",
+            "covariates need all of an auction's bids to be positive, unless `heterogeneity` is "
+            "additive",
         )
     sample.require_auctions(_FEWEST_AUCTIONS, _PURPOSE)
     sample = sample.drop(

@@ -186,7 +186,8 @@ def _not_monotone(inverted: Sequence[Market], markets: Sequence[Market]) -> list
         moved += market.share * float(RANK_MASSES @ (np.abs(change) > margin / 10))
     message = (
         f"For {percent(moved)} of bidders the implied value falls as the bid rises, which "
-        "equilibrium rules out. The nearest rising curve is reported."
+        "equilibrium rules out. The nearest rising curve is reported. Treat markups as rough, and "
+        "compare affiliated_values."
     )
     return [Notice(code="not_monotone", message=message)] * bool(moved > _TOLERATED_IRONING)
 

@@ -13,7 +13,7 @@ from estimation.numerics.drawn import Drawn
 from estimation.numerics.intervals import p_value, pointwise
 from estimation.numerics.ranks import RANKS
 from estimation.numerics.shapes import at_ranks
-from estimation.prose import amount, percent, with_interval
+from estimation.prose import percent, rough, with_interval
 from estimation.result import Estimate, Findings, HypothesisTest
 
 from .cells import MATCHED, Cells
@@ -23,6 +23,10 @@ from .model import RESTRICTIONS
 _SHOWN = np.arange(1, 50) / 50
 _COMPARED = np.array([0.2, 0.95])
 _TOLERATED_MISFIT = 0.02  # a judgement; it only warns
+_CONSTANT = {
+    "relative": "the volume leaves bids per unit as they are",
+    "absolute": "a bidder minds risking a given sum equally at any profit",
+}
 
 
 def utility_findings(cells: Cells, fit: VolumeFit, confidence: float) -> Findings:
@@ -38,8 +42,9 @@ def utility_findings(cells: Cells, fit: VolumeFit, confidence: float) -> Finding
     typical = Drawn(aversion[:, middle]).summary(confidence)
     upper = pointwise(aversion[0], aversion[1:], confidence)[1]
     message = (
-        "The estimated utility is convex at many payoffs, which the model rules out. Values per "
-        "unit may depend on the volume or on the number of bidders."
+        "Bidders appear to seek risk at many stakes, which the model rules out. Values per unit "
+        "may depend on the volume or on the number of bidders. Add `covariates`, or keep lots of "
+        "like size with `where`."
     )
     convex = np.mean(np.where(np.isnan(upper), aversion[0], upper) < -0.1) > 0.2
     payoff = "payoff", "Volume times the margin per unit"
@@ -52,9 +57,9 @@ def utility_findings(cells: Cells, fit: VolumeFit, confidence: float) -> Finding
     ]
     return Findings(
         summary=[
-            f"At the median payoff of {amount(payoffs[middle])}, relative risk aversion is "
-            f"{with_interval(typical, confidence)}; the data cover payoffs from "
-            f"{amount(payoffs[0])} to {amount(payoffs[-1])}."
+            f"For a typical profit from winning, about {rough(payoffs[middle])}, relative risk "
+            f"aversion is {with_interval(typical, confidence)}, where 0 is indifference to risk. "
+            f"The data cover profits from about {rough(payoffs[0])} to {rough(payoffs[-1])}."
         ],
         estimates={
             "relative_risk_aversion": typical,
@@ -81,8 +86,10 @@ def shape_findings(cells: Cells, fit: VolumeFit, confidence: float) -> Findings:
         for kind, gains in zip(RESTRICTIONS, fit.gains.T, strict=True)
     }
     verdicts = [
-        f"{'reject' if test.p_value <= 1 - confidence else 'do not reject'} constant {kind} risk "
-        f"aversion ({prose.p_value(test.p_value)})"
+        (
+            f"The bids {'reject' if test.p_value <= 1 - confidence else 'do not reject'} constant "
+            f"{kind} risk aversion ({prose.p_value(test.p_value)}), under which {_CONSTANT[kind]}."
+        )
         for kind, test in tests.items()
         if test.p_value is not None
     ]
@@ -91,7 +98,7 @@ def shape_findings(cells: Cells, fit: VolumeFit, confidence: float) -> Findings:
         "departure_from_constant_absolute": unexplained[:, 0],
     }
     return Findings(
-        summary=[f"The bids {' and '.join(verdicts)}."] if verdicts else [],
+        summary=verdicts,
         estimates={k: Drawn(v).summary(confidence) for k, v in sizes.items()},
         tests={f"constant_{kind}_risk_aversion": test for kind, test in tests.items()},
     )
@@ -115,9 +122,9 @@ def value_findings(cells: Cells, fit: VolumeFit, confidence: float) -> Findings:
     inside = np.interp(sign * table["value"].to_numpy(), at_matched, matched, 0, 0) == 1
     ends = np.sort(sign * at_matched[matched])[[0, -1]] if matched.any() else [np.nan] * 2
     message = (
-        f"Volumes vary too little to give equal payoffs under two numbers of bidders at "
-        f"{percent(1 - inside.mean())} of values. There the estimates rest on smoothness alone: "
-        "see the column `identified`."
+        f"Volumes vary too little to determine {1 - inside.mean():.0%} of the table "
+        "`distribution`, where the estimates are extrapolated. Rely only on the rows marked "
+        "`identified`, or send lots of more varied size."
     )
     return found + Findings(
         estimates={
