@@ -1,19 +1,24 @@
-// Calls to the service. The key stays in this tab's session storage.
+// Calls to the service.
 
-import { element } from "./forms.js";
-
-export const key = {
-  get: () => sessionStorage.getItem("bidlens-key"),
-  set: (value) => sessionStorage.setItem("bidlens-key", value),
-};
+import { element } from "./dom.js";
+import { key } from "./memory.js";
 
 // A proxy may serve the page under a path, which the links in replies already have.
 const root = new URL("..", import.meta.url).pathname.slice(0, -1);
 const located = (path) => (path.startsWith(`${root}/`) ? path : root + path);
 
+// Leaving a step ends its calls, so that no late reply can draw over the next step.
+let visit = new AbortController();
+export const visiting = () => visit.signal;
+export function leave() {
+  visit.abort();
+  visit = new AbortController();
+}
+
 export async function call(path, request = {}) {
   const headers = key.get() ? { Authorization: `Bearer ${key.get()}` } : {};
-  const response = await fetch(located(path), { ...request, headers }).catch(() => {
+  const response = await fetch(located(path), { signal: visiting(), ...request, headers }).catch((error) => {
+    if (error.name === "AbortError") throw error;
     throw Object.assign(new Error("The service cannot be reached. Is it running?"), { status: 503 });
   });
   if (response.ok) return response;
@@ -24,8 +29,17 @@ export async function call(path, request = {}) {
 export const get = async (path) => (await call(path)).json();
 export const post = async (path, body) => (await call(path, { method: "POST", body })).json();
 
+const known = new Map();
+
+// For what does not change while the service runs.
+export async function getOnce(path) {
+  if (!known.has(path)) known.set(path, await get(path));
+  return known.get(path);
+}
+
+// A download goes on when its step is left.
 export async function save(url, name) {
-  const href = URL.createObjectURL(await (await call(url)).blob());
+  const href = URL.createObjectURL(await (await call(url, { signal: null })).blob());
   element("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
@@ -42,8 +56,8 @@ export function curl(job, upload) {
     `${start} ${url(job.links.result)}`,
   ];
   if (upload) {
-    const parts = upload.files.map(([part, { name }]) => `-F ${quoted(`${part}=@"${name.replace(/["\\]/g, "\\$&")}"`)}`);
-    lines.unshift(`${start} ${url(upload.path)} ${parts.join(" ")}`);
+    const parts = upload.parts.map(([part, { name }]) => `-F ${quoted(`${part}=@"${name.replace(/["\\]/g, "\\$&")}"`)}`);
+    lines.unshift(`${start} ${url(upload.path())} ${parts.join(" ")}`);
   }
   return lines.join("\n\n");
 }
