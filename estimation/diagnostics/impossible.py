@@ -31,7 +31,9 @@ def without_impossible(findings: Findings, sample: Sample, options: Options) -> 
             tables[name] = table.with_columns(pl.when(~wrong).then(pl.col(figures)))
             withheld.append(f"table {name}")
     for name in set(_GAINS) & set(estimates):
-        if abs(estimates[name].value or estimates[name].bound_low or 0) > high - low:
+        gain = estimates[name]
+        ends = gain.value, gain.bound_low, gain.ci_low, gain.ci_high
+        if max(abs(end or 0) for end in ends) > high - low:
             estimates[name] = Estimate()
             withheld.append(name)
     message = (

@@ -18,6 +18,7 @@ MOST_WORDS, MOST_NUMBERS = 50, 4
 # A reserve that adds less than this share of revenue hardly matters. Checks tolerate the same.
 SLIGHT_GAIN = 0.005
 REFUSAL = "Do not act on this result."
+SAME_BIDDERS = "If the same bidders keep coming"
 _NUMBER = re.compile(r"\d[\d,.]*")
 _MISFITS = ("dependent_bids", "not_monotone", "poor_fit", "shock_not_separable", "values_differ")
 
@@ -109,7 +110,7 @@ def best_reserve(answer: Answer, name: str = "optimal_reserve", unit: str = "") 
     price = f"{answer.lot} is {number}{unit}"
     best = f"the best {words.reserve}{price}"
     if not answer.knows("gain_over_held"):
-        return [f"If the same bidders keep coming, {best}."]
+        return [f"{SAME_BIDDERS}, {best}."]
     share = answer.share("gain_over_held")
     if not (gain.value or gain.bound_high):
         return [f"No stricter {words.reserve} than the present one is estimated to pay."]
@@ -119,7 +120,7 @@ def best_reserve(answer: Answer, name: str = "optimal_reserve", unit: str = "") 
         return [f"{slight}: the best{price}, and {words.add}s {added}."]
     doubt = ", but may lose" * (gain.ci_low is not None and gain.ci_low < 0)
     added = answer.gain("gain_over_held", ranged=not doubt)
-    return [f"If the same bidders keep coming, {best}. It {words.add}s {added}{doubt}."]
+    return [f"{SAME_BIDDERS}, {best}. It {words.add}s {added}{doubt}."]
 
 
 def priced(answer: Answer) -> list[str]:

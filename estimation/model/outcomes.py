@@ -32,6 +32,9 @@ from estimation.numerics.interpolation import (
 from estimation.numerics.ranks import MIDDLE_RANKS, RANKS, TRUSTED_RANK
 from estimation.numerics.shapes import NODES, coarse_nodes
 
+# Bids hardly show a shock's far tail, so a draw can send it to prices that no lot ever had, which
+# would swamp every mean. A draw may pass the estimate's ends by so many interquartile ranges.
+_TAIL_REACH = 1.5
 _POINTS_AT_ONCE = 50_000  # of draws by shocks by reserves, which then fit in the processor's cache
 
 
@@ -99,7 +102,9 @@ def _in_market(
     lower, upper = np.interp([0.25, 0.75], NODES, market.shocks.estimate)
     unit = abs(middle) if scale.multiplicative else 1
     stride, masses = coarse_nodes((upper - lower) * unit, high - low)
-    every, parts = np.broadcast_to(market.shocks.rows, (len(tables[0]), len(NODES))), []
+    reach = _TAIL_REACH * (upper - lower + (high - low) / (unit or 1))
+    held_in = market.shocks.rows.clip(*market.shocks.estimate[[0, -1]] + [-reach, reach])
+    every, parts = np.broadcast_to(held_in, (len(tables[0]), len(NODES))), []
     at_once = max(_POINTS_AT_ONCE // (len(masses) * reserves.shape[-1]), 1)
     for first in range(0, len(every), at_once):
         rows = slice(first, first + at_once)

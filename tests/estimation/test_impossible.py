@@ -35,8 +35,9 @@ def test_a_price_far_beyond_all_that_were_paid_is_withheld_with_its_interval():
     assert warned == {"impossible_figure": "critical"}
 
 
-def test_an_impossible_gain_leaves_the_summary_too():
-    gain = {"extra_bidder_gain": Estimate(value=20)}
+@pytest.mark.parametrize("found", [Estimate(value=20), Estimate(value=0.1, ci_low=-20, ci_high=20)])
+def test_an_impossible_gain_leaves_the_summary_too(found):
+    gain = {"extra_bidder_gain": found}
     result, _ = checked(summary=["One more bidder adds 20."], estimates=gain)
     assert result.estimates["extra_bidder_gain"] == Estimate()
     assert "20" not in result.summary

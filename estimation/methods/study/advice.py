@@ -24,7 +24,7 @@ from estimation.prose import (
 from estimation.result import Estimate, Findings
 
 from .runs import Inquiry
-from .scenarios import Scenario
+from .scenarios import IN_WORDS, Scenario
 
 _NEGLIGIBLE = 0.001  # of the price: a gain that no experiment could confirm
 _NOTHING = 1e-9  # of the price: rounding error
@@ -113,11 +113,13 @@ class Advice:
         gain = first.outcome(sign * own, self.baseline, self.inquiry)[0]
         if (gain.value or 0) < _NEGLIGIBLE / 2 * self._price or sign * own <= sign * hedge:
             return []
+        several = len({scenario.run.method for scenario in self.scenarios}) > 1
+        model = f", by the model of {IN_WORDS[first.run.method]}" * several
         averse = " and are risk neutral" * (first.risk_aversion == 0)
         return [
             f"If you know that the same bidders will always come{averse}, the best "
             f"{self._words.reserve} is {figure(first.reserve)}, and {self._words.add}s "
-            f"{self._gain(gain)}."
+            f"{self._gain(gain)}{model}."
         ]
 
     def _experiment(self) -> list[str]:

@@ -35,6 +35,14 @@ def codes(result):
     return {warning.code for warning in result.warnings}
 
 
+def test_draws_of_a_bounded_shocks_tail_do_not_blow_up_the_intervals():
+    """Values lie between 0 and 1, and and these bids let a draw put the shock's tail at e^39."""
+    result = study(affiliated_auctions(300, [2, 4], rng=1), turnout="unknown", seller_value=0.2)
+    assert "unobserved_heterogeneity" in result.tables["scenarios"]["method"]
+    for name in ("revenue_gain", "extra_bidder_gain"):
+        assert -0.1 < result.estimates[name].ci_low < result.estimates[name].ci_high < 0.2
+
+
 def test_uniform_values_get_the_exact_reserve_gain_risk_and_worth_of_a_bidder():
     result = study(first_price_auctions(2000, 2, rng=0))
     found = {name: item.value for name, item in result.estimates.items()}

@@ -1,6 +1,6 @@
 """The answer in a few words."""
 
-from estimation.findings.headline import Answer, best_reserve
+from estimation.findings.headline import SAME_BIDDERS, Answer, best_reserve
 from estimation.prose import as_share, figure, percent
 
 
@@ -16,5 +16,7 @@ def headline(answer: Answer) -> list[str]:
     if cost.value is not None:
         verb, way = ("costs", 1) if cost.value >= 0 else (f"{answer.words.add}s", -1)
         size = figure(as_share(cost, way), percent)
-        preference = [f"The preference {verb} about {size} of the price, with the same bidders."]
-    return [*preference, *best_reserve(answer), *answer.doubts(), *verdict]
+        preference = [f"{SAME_BIDDERS}, the preference {verb} about {size} of the price."]
+    (reserve,) = best_reserve(answer)
+    reserve = reserve.replace(f"{SAME_BIDDERS}, the", "The") if preference else reserve
+    return [*preference, reserve, *answer.doubts(), *verdict]

@@ -18,7 +18,8 @@ def headline(answer: Answer) -> list[str]:
         market = "The market as a whole passes the test of competition."
     firms = f"{pairs:,} {'pair of firms is' if pairs == 1 else 'pairs of firms are'} flagged."
     changed = "Conduct changes over time."
-    cost = f"If a ring is the cause, it moved prices by {answer.percentage('overcharge')}."
+    size = answer.percentage("overcharge")
+    cost = f"If a ring is the cause, it moved the suspect auctions' prices by {size}."
     suspect = pairs or market.startswith(RIGGED)
     return [
         market,
