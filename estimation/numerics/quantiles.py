@@ -16,6 +16,7 @@ from estimation.arrays import FloatArray, IntArray
 from estimation.errors import InputError
 from estimation.numerics.interpolation import interpolate
 from estimation.numerics.outliers import fences
+from estimation.numerics.ranks import fine_in_tails
 
 _BINS = 200  # ten for each segment of the spline, so that binning loses nothing
 _SEGMENTS = 20
@@ -115,7 +116,7 @@ def fit_quantiles(bids: FloatArray) -> QuantileFit:
 
 def bin_edges(count: int) -> IntArray:
     """Places among so many sorted bids, closer together in the tails."""
-    shares = (1 - np.cos(np.linspace(0, np.pi, _BINS + 1))) / 2
+    shares = fine_in_tails(_BINS)
     return np.unique(np.round(shares * (count - 1)).astype(np.intp))
 
 

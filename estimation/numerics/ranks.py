@@ -7,8 +7,13 @@ import scipy
 
 from estimation.arrays import FloatArray
 
-# Fine in the tails, with both ends. 400 cells price uniform values to within 5e-5.
-RANKS: FloatArray = (1 - np.cos(np.linspace(0, np.pi, 401))) / 2
+
+def fine_in_tails(cells: int) -> FloatArray:
+    """The edges of so many cells from 0 to 1, which narrow towards both ends."""
+    return np.asarray((1 - np.cos(np.linspace(0, np.pi, cells + 1))) / 2)
+
+
+RANKS = fine_in_tails(400)  # so many cells price uniform values to within 5e-5
 MIDDLE_RANKS: FloatArray = (RANKS[1:] + RANKS[:-1]) / 2
 RANK_MASSES: FloatArray = np.gradient(RANKS)
 PERCENTILES: FloatArray = np.arange(1, 100) / 100

@@ -15,11 +15,12 @@ from scipy.special import betainc, ndtri
 
 from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.numerics.intervals import standard_error
+from estimation.numerics.ranks import fine_in_tails
 
 from .auctions import Auctions, Statistic
 
 # The levels of a CDF at which functions of it are tabulated: fine near 0 and 1.
-LEVELS: FloatArray = (1 - np.cos(np.linspace(0, np.pi, 1025))) / 2
+LEVELS: FloatArray = fine_in_tails(1024)
 FEW = 5  # auctions, below which a bootstrap understates a share's error
 _STRETCHES = 10  # a curve of shares errs about as widely as so many independent points
 _REFUTED_AT = 0.95

@@ -28,6 +28,7 @@ from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.rank_regression import Spells, rank_regression
 from estimation.methods.english.auctions import Auctions
 from estimation.methods.english.grid import distinct
+from estimation.numerics.ranks import fine_in_tails
 
 Reading = Literal["third", "arrivals"]
 
@@ -70,7 +71,7 @@ class Gaps:
         spanning = np.searchsorted(start, levels, "right") - np.searchsorted(end, levels, "right")
         lowest = levels[np.argmax(spanning >= min(FEWEST_AT_RISK, spanning.max()))]
         above = end[end > lowest]
-        shares = (1 - np.cos(np.linspace(0, np.pi, 2 + round(len(above) ** _KNOTS)))) / 2
+        shares = fine_in_tails(1 + round(len(above) ** _KNOTS))
         return distinct(np.quantile(np.append(lowest, above), shares), self.auctions.tolerance)
 
     def hazard(self, values: FloatArray, weights: FloatArray | None) -> FloatArray:

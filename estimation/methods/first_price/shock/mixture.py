@@ -29,6 +29,7 @@ from estimation.model.turnout import Turnout
 from estimation.numerics.distance import NUDGE, Prior, nudged
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import midpoints
+from estimation.numerics.ranks import fine_in_tails
 from estimation.numerics.shapes import (
     MASSES,
     NODES,
@@ -39,7 +40,7 @@ from estimation.numerics.shapes import (
 )
 
 # 32 cells, narrower in the tails, where the ends of the kinds' bids lie.
-_EDGE_RANKS = (1 - np.cos(np.linspace(0, np.pi, 33)[1:-1])) / 2
+_EDGE_RANKS = fine_in_tails(32)[1:-1]
 # The noise's scale, in spreads of the private part: about a cell's width, for 3% more variance.
 _BLUR = 0.1
 _STRAY = 1e-4  # the chance of a bid that lands anywhere, so that an outlier cannot decide the fit

@@ -13,6 +13,7 @@ from estimation.arrays import FloatArray, IntArray
 from estimation.data.sample import Sample
 from estimation.errors import InputError
 from estimation.numerics.lookup import locate
+from estimation.numerics.ranks import fine_in_tails
 
 from .measures import Measures
 
@@ -109,7 +110,7 @@ def _edges(bids: FloatArray) -> tuple[FloatArray, FloatArray]:
         )
     middles = ((distinct[1:] + distinct[:-1]) / 2)[apart]
     below = (np.cumsum(sizes)[:-1] / len(bids))[apart]
-    wanted = (1 - np.cos(np.linspace(0, np.pi, _FINE_BINS + 1)[1:-1])) / 2
+    wanted = fine_in_tails(_FINE_BINS)[1:-1]
     chosen = np.unique(np.minimum(np.searchsorted(below, wanted), len(below) - 1))
     edges = [2 * distinct[0] - middles[0], *middles[chosen], 2 * distinct[-1] - middles[-1]]
     return np.array(edges), np.array([0, *below[chosen], 1])

@@ -13,9 +13,10 @@ from estimation.data.sample import Sample
 from estimation.methods.first_price.shock.auctions import Bundles
 from estimation.numerics.interpolation import interpolator
 from estimation.numerics.outliers import fences
+from estimation.numerics.ranks import fine_in_tails
 from estimation.options import Options
 
-MATCHED: FloatArray = (1 - np.cos(np.linspace(0, np.pi, 25)[2:-2])) / 2  # ranks, 0.017 to 0.983
+MATCHED: FloatArray = fine_in_tails(24)[2:-2]  # ranks, 0.017 to 0.983
 WIDTHS: FloatArray = np.diff(MATCHED, prepend=0, append=1)
 
 _MOST_BINS = 12
