@@ -21,7 +21,7 @@ from estimation.data.description import Side
 from estimation.errors import InputError
 from estimation.simulation.copulas import Clayton, Copula, CopulaName, copula_with
 from estimation.simulation.distributions import Distribution, as_distribution
-from estimation.simulation.layout import bidder_rows
+from estimation.simulation.layout import bidder_rows, with_reserve
 
 Curve = Callable[[FloatArray], FloatArray]
 _LOG_ODDS = 25.0
@@ -63,7 +63,7 @@ def affiliated_auctions(
     table = pl.DataFrame(
         {"auction": auction, "n_bidders": rivals, "value": sign * worth(ranks), "bid": sign * bids}
     ).fill_nan(None)
-    return table if reserve is None else table.with_columns(reserve=pl.lit(float(reserve)))
+    return with_reserve(table, reserve)
 
 
 def common_value_auctions(

@@ -11,7 +11,7 @@ from estimation.data.description import Side
 from estimation.errors import InputError
 from estimation.simulation.distributions import Distribution, as_distribution
 from estimation.simulation.first_price import equilibrium_bids
-from estimation.simulation.layout import bidder_rows
+from estimation.simulation.layout import bidder_rows, with_reserve
 
 
 class OptimisticBeliefs:
@@ -69,7 +69,7 @@ def biased_belief_auctions(
     table = pl.DataFrame(
         {"auction": auction, "n_bidders": rivals, "value": drawn, "bid": bids}, nan_to_null=True
     )
-    return table if reserve is None else table.with_columns(reserve=pl.lit(float(reserve)))
+    return with_reserve(table, reserve)
 
 
 def common_shock_auctions(

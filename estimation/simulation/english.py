@@ -16,7 +16,7 @@ from estimation.arrays import FloatArray, IntArray
 from estimation.data.description import Side
 from estimation.errors import InputError
 from estimation.simulation.distributions import Distribution, as_distribution
-from estimation.simulation.layout import bidder_rows
+from estimation.simulation.layout import bidder_rows, with_reserve
 
 _MOST_RAISES = 100_000
 
@@ -191,4 +191,4 @@ def _outcry(
 
 def _with_bids(table: pl.DataFrame, bids: FloatArray, reserve: float | None) -> pl.DataFrame:
     table = table.with_columns(bid=bids).fill_nan(None)
-    return table if reserve is None else table.with_columns(reserve=pl.lit(float(reserve)))
+    return with_reserve(table, reserve)

@@ -18,7 +18,7 @@ from estimation.arrays import FloatArray
 from estimation.data.description import Side
 from estimation.errors import InputError
 from estimation.simulation.distributions import Distribution, as_distribution
-from estimation.simulation.layout import bidder_rows
+from estimation.simulation.layout import bidder_rows, with_reserve
 
 _RANKS = expit(np.linspace(-16, 16, 2001))
 
@@ -72,7 +72,7 @@ def unsure_rival_auctions(
     bids = contest.bids(drawn, chance, contest.rents(chance))
     table = pl.DataFrame({"auction": auction, "n_bidders": rivals})
     table = table.with_columns(value=contest.sign * drawn, bid=bids).fill_nan(None)
-    return table if reserve is None else table.with_columns(reserve=pl.lit(float(reserve)))
+    return with_reserve(table, reserve)
 
 
 def entry_auctions(
@@ -121,7 +121,7 @@ def entry_auctions(
     table = pl.DataFrame(
         {"auction": auction, "firms": firms, "value": contest.sign * drawn, "bid": bids}
     )
-    return table.drop_nans("bid").with_columns(reserve=pl.lit(float(reserve)))
+    return with_reserve(table.drop_nans("bid"), reserve)
 
 
 def _least_bidding_rank(contest: Contest, firms: int, cost: float) -> float:

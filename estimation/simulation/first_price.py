@@ -9,7 +9,7 @@ from estimation.arrays import FloatArray
 from estimation.data.description import Side
 from estimation.errors import InputError, quote
 from estimation.simulation.distributions import Distribution, as_distribution
-from estimation.simulation.layout import bidder_rows
+from estimation.simulation.layout import bidder_rows, with_reserve
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _MESH = np.concatenate(
@@ -82,4 +82,4 @@ def first_price_auctions(
         )
     table = pl.DataFrame({"auction": auction, "n_bidders": rivals, "value": drawn, "bid": bids})
     table = table.fill_nan(None)
-    return table if reserve is None else table.with_columns(reserve=pl.lit(float(reserve)))
+    return with_reserve(table, reserve)

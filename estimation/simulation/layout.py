@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import polars as pl
 
 from estimation.arrays import IntArray
 from estimation.errors import InputError
@@ -18,3 +19,7 @@ def bidder_rows(auctions: int, n_bidders: int | Sequence[int]) -> tuple[IntArray
         )
     sizes = np.repeat(counts, auctions)
     return np.repeat(np.arange(len(sizes)), sizes), np.repeat(sizes, sizes)
+
+
+def with_reserve(table: pl.DataFrame, reserve: float | None) -> pl.DataFrame:
+    return table if reserve is None else table.with_columns(reserve=pl.lit(float(reserve)))

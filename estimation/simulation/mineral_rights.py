@@ -11,7 +11,7 @@ from estimation.data.description import Side
 from estimation.errors import InputError
 from estimation.simulation.affiliated import Curve, equilibrium
 from estimation.simulation.distributions import Distribution, as_distribution
-from estimation.simulation.layout import bidder_rows
+from estimation.simulation.layout import bidder_rows, with_reserve
 
 _SCORES = np.linspace(-7, 7, 141)
 _SIGNALS = np.linspace(-7, 7, 701)
@@ -63,4 +63,4 @@ def mineral_rights_auctions(
     table = pl.DataFrame({"auction": auction, "n_bidders": rivals})
     table = table.with_columns(value=sign * np.interp(scores, _SCORES, worth), bid=sign * bids)
     table = table.fill_nan(None)
-    return table if reserve is None else table.with_columns(reserve=pl.lit(float(reserve)))
+    return with_reserve(table, reserve)

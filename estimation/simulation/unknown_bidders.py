@@ -10,6 +10,7 @@ from estimation.data.description import Observed, Side
 from estimation.errors import InputError
 from estimation.simulation.distributions import Distribution, as_distribution
 from estimation.simulation.first_price import equilibrium_bids
+from estimation.simulation.layout import with_reserve
 
 
 def unknown_bidder_auctions(
@@ -63,8 +64,7 @@ def unknown_bidder_auctions(
     if proxy_accuracy is not None:
         columns["proxy"] = measure(proxy_accuracy)
     table = pl.DataFrame(columns).with_columns(value=drawn, bid=bids).drop_nans("bid")
-    if reserve is not None:
-        table = table.with_columns(reserve=pl.lit(float(reserve)))
+    table = with_reserve(table, reserve)
     if observed == "all_bids":
         return table
     if reserve is not None:
