@@ -32,6 +32,7 @@ Cell = bool | int | float | str | None
 RowFilter = dict[str, Annotated[tuple[Cell, ...], Field(min_length=1, fail_fast=True)]]
 Rate = Annotated[float, Field(gt=0)]
 
+ROLES = ("auction", "bid", "bidder", "n_bidders", "reserve")
 JSON_FIELDS = ("keep_rows", "drop_rows", "rates")
 
 

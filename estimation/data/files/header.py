@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from estimation.data.description import Description
+from estimation.data.description import ROLES, Description
 from estimation.data.files.raw import empty_file
 from estimation.data.names import folded
 from estimation.data.numbers import MISSING_MARKERS
@@ -17,7 +17,6 @@ Rows = Sequence[Sequence[str]]
 
 SAMPLE_ROWS = 200
 _NUMBER = re.compile(r"[-+(]?[$€£¥]? ?[.,]?\d[\d.,'\u00a0\u202f]*([eE][-+]?\d+)? ?[$€£¥)%]?")
-_ROLES = ("auction", "bid", "bidder", "n_bidders", "reserve")
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ def is_number(cell: str) -> bool:
     return len(cell) < 100 and _NUMBER.fullmatch(cell.strip()) is not None
 
 
-def role_names(description: Description, roles: Sequence[str] = _ROLES) -> set[str]:
+def role_names(description: Description, roles: Sequence[str] = ROLES) -> set[str]:
     """The names that a header should hold."""
     fields = [getattr(description, role) or role for role in roles]
     return {folded(name) for field in fields for name in (field, *field.split(","))}

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from estimation.data.dates import read_dates
-from estimation.data.description import Description
+from estimation.data.description import ROLES, Description
 from estimation.data.hints import words
 from estimation.data.hints.words import is_named, mentions, telling
 from estimation.data.names import columns_in, folded, match_column
@@ -19,8 +19,6 @@ from estimation.data.remarks import suggestion
 from estimation.data.shapes.lists import holds_lists
 from estimation.errors import InputError, listing, quote
 from estimation.suggestions import Suggestion
-
-ROLES = ("auction", "bid", "bidder", "n_bidders", "reserve")
 
 _CELLS = 1_000_000  # examined, so that a guess takes a fraction of a second
 _USUAL_BIDDERS = 30  # an unnamed column with larger groups is a category sooner than an auction
