@@ -47,6 +47,8 @@ class Gate:
             if message["type"] == "http.response.start":
                 status = message["status"]
                 extra = {"X-Request-ID": request_id, "X-Content-Type-Options": "nosniff"}
+                if path == "/" or path.startswith("/static/"):  # no old scripts after an upgrade
+                    extra["Cache-Control"] = "no-cache"
                 MutableHeaders(scope=message).update(extra)
             await send(message)
 

@@ -15,8 +15,8 @@ _CRITICAL = {
     "beliefs_not_identified": "The data cannot separate values from beliefs. Run the study.",
     "binding_reserve_ignored": _HIDDEN,
     "bounds_cross": "No independent values could have made these bids. Run the study.",
-    "covariates_not_converged": "The covariates' effects did not settle. Use fewer, or run each "
-    "kind of lot by itself with `by`.",
+    "covariates_not_converged": "The covariates' effects did not settle. Use fewer, or study one "
+    "kind of lot at a time with `where`.",
     "entry_not_exogenous": "Better lots seem to draw more bidders. Set `entry` to endogenous.",
     "equilibrium_not_found": "Some equilibria could not be solved. Use fewer types of bidder.",
     "impossible_figure": "The model gave impossible figures. Check the number of bidders and the "

@@ -127,3 +127,8 @@ def test_labels_are_short_text(http, request_body, labels):
 def test_each_command_of_the_report_sends_the_key(http, job):
     report = http.get(job["links"]["report"]).text
     assert report.count("curl ") == report.count("Authorization: Bearer $BIDLENS_API_KEY") == 2
+
+
+@pytest.mark.parametrize("path", ["/", "/static/page.js"])
+def test_a_browser_must_ask_whether_the_page_has_changed(http, path):
+    assert http.get(path).headers["Cache-Control"] == "no-cache"
