@@ -12,6 +12,7 @@ from bidlens.cli.terminal import fail, printable
 if TYPE_CHECKING:
     import polars as pl
 
+_MOST_WARNINGS = 20  # about a screenful
 FIT_FILE = "fit.npz"
 
 
@@ -56,9 +57,14 @@ def quote(
         return
     if not out:
         print(printable(table.decode()), end="")
-    notices = {w["code"]: w["message"] for found in quotes["warnings"].to_list() for w in found}
-    for code, message in notices.items():
-        print(printable(f"Warning ({code}): {message}"), file=sys.stderr)
+    every = (
+        f"({w['code']}): {w['message']}" for found in quotes["warnings"].to_list() for w in found
+    )
+    distinct = list(dict.fromkeys(every))
+    for notice in distinct[:_MOST_WARNINGS]:
+        print(printable(f"Warning {notice}"), file=sys.stderr)
+    if len(distinct) > _MOST_WARNINGS:
+        print(f"Add --json for {len(distinct) - _MOST_WARNINGS:,} more warnings.", file=sys.stderr)
 
 
 def _rules(text: str) -> dict[str, Any]:

@@ -18,7 +18,7 @@ def flagged(rows: pl.Series, code: str, finding: str) -> list[Notice]:
         return []
     examples = tuple(rows.bottom_k(_EXAMPLES).sort())
     counted = finding.replace("{}", f"{len(rows):,}", 1)
-    message = f"{counted} See data rows {', '.join(map(str, examples))}."
+    message = f"{counted} See data rows {', '.join(map(str, examples))} (the first is 0)."
     return [Notice(code=code, message=message, count=len(rows), rows=examples)]
 
 

@@ -17,8 +17,8 @@ def outside_value(options: PolicyOptions, lots: LotModel) -> tuple[float, list[N
     if options.buyer_value is not None:
         return -options.buyer_value, []
     message = (
-        f"No buyer_value was given, so going without is taken to cost {amount(-lots.worst_price)}, "
-        "the highest price paid for the reference lot, outliers aside. The price ceiling depends "
-        "on it: set buyer_value."
+        "The cost of going without a contract was not given. It is taken to be the highest price "
+        f"paid, outliers aside: {amount(-lots.worst_price)} for the reference lot, and more for a "
+        "larger one. The price ceiling depends on it, so set `buyer_value`."
     )
     return lots.worst_price, [Notice(code="buyer_value_assumed", message=message)]

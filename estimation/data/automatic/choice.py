@@ -193,7 +193,7 @@ class _Choice:
         listed = json.dumps([each.text for each in chosen], ensure_ascii=False)
         return Findings(
             caveats=[
-                f"The covariates were chosen from the data: {listed}."
+                f"These covariates were chosen from the data, to tell lots apart: {listed}."
                 if chosen
                 else "No column was found to predict bids, so there are no covariates."
             ],

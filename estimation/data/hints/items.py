@@ -69,7 +69,8 @@ def line_items(evidence: Evidence) -> None:
     change |= (extension or {}) | _without_totals(evidence)
     change |= {"auction": _with_parts(evidence, parts)} if (parts := _parts(evidence)) else {}
     whose = "bidder" if bidder else "auction"
-    offers = [suggestion(f"Add up each {whose}'s line items to one bid.", **change)]
+    times = f", each times its {quote(change['quantity'])}," if "quantity" in change else ""
+    offers = [suggestion(f"Add up each {whose}'s line items{times} to one bid.", **change)]
     if extension is None:
         quantity = next(sample.named(words.QUANTITY, numeric=True)).name.strip()
         reason = (

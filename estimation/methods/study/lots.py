@@ -58,7 +58,8 @@ def lot_findings(fit: Fit, inquiry: Inquiry) -> Findings:
     outside = table["lot"].filter(np.array(flags)).to_list()
     message = (
         f"{len(outside):,} of the lots, such as {listing(outside[:3])}, lie outside "
-        "the data in a covariate, so their prices rest on the regression's form alone."
+        "the data in a covariate, so their prices rest on the regression's form alone. Check "
+        "their units, and treat those prices as rough."
     )
     return Findings(
         tables={"lots": table},

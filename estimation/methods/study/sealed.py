@@ -293,16 +293,18 @@ def _caveats(
             "explain, and so may common values."
         )
         message = f"{others} The gain allows for the worst that common values could do."
+        message += " If you know which holds, set `risk_aversion` or `knows_rivals`."
         return [Notice(code="common_values_possible", message=message)]
     if wrong_beliefs:
         message = (
             "Wrong beliefs are inferred from how bids respond to competition: the figures do not "
-            "hold if auctions with more bidders are simply different lots."
+            "hold if auctions with more bidders are simply different lots. If they may be, add "
+            "covariates for what sets them apart."
         )
         return [Notice(code="selective_entry_possible", message=message)]
     message = (
         "Auctions with more bidders may be better lots, so a bidder who is drawn to a given lot "
-        "may be worth less than shown."
+        "may be worth less than shown. Add covariates for whatever makes a lot attractive."
     )
     return [Notice(code="values_vary_with_bidders", message=message)] * response.beyond(
         risk_aversion

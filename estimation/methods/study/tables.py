@@ -134,7 +134,10 @@ def _models_in_words(verdicts: Iterable[Verdict], priced: list[str]) -> list[str
 
 
 def _no_answer(priced: Sequence[Run]) -> list[Notice]:
-    message = "No model could be priced by. The `models` table gives the reason for each."
+    message = (
+        "No model fits these bids well enough to price by. The table of models gives the reason "
+        "for each: mend what it names, often by adding covariates, and run the study again."
+    )
     return [] if priced else [Notice(code="no_recommendation", message=message)]
 
 

@@ -17,7 +17,7 @@ _FEWEST_TO_JUDGE = 50
 def suitability_findings(inversion: Inversion, confidence: float) -> Findings:
     message = (
         "Winning bids cannot show whether rivals' bids are independent, and say little about weak "
-        "bidders: that end of the curve is extrapolated."
+        "bidders: that end of the curve is extrapolated. Upload the losing bids if you have them."
     )
     winners = [Notice(code="winning_bids_only", message=message)] * inversion.screening.winners_only
     found = Findings(warnings=unlike_lots(inversion.lots) + winners)
@@ -48,7 +48,7 @@ def _varying_reserves(inversion: Inversion) -> list[Notice]:
     spread = max(np.ptp(group.levels) for group in inversion.groups)
     message = (
         "Reserves differ between auctions, so auctions with like reserves were grouped, which is "
-        "approximate if they differ within a group."
+        "approximate if they differ within a group. To avoid that, keep one reserve by `where`."
     )
     if not inversion.replaces_reserves:
         message += " A new reserve is priced as replacing only looser ones."

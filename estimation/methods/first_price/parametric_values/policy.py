@@ -98,13 +98,14 @@ def price_family(fit: Fit, options: PolicyOptions) -> Findings:
         f"given is that of the table's best row. Check `{words.outside_option}`, and compare "
         "another `family`."
     )
+    held = curves.estimates["gain_over_held"]
     beyond = bool(sign * np.asarray(reserve.value) > search.reserves[-1])
     priced = Findings(
         summary=[
-            f"The best {words.reserve} is {with_interval(reserve, confidence)}. Against having "
-            f"none, it {words.add}s {gain_in_words(gain, fit.lots.revenue, sign, confidence)}."
+            f"The best {words.reserve} is {with_interval(reserve, confidence)}, which {words.add}s "
+            f"{gain_in_words(held, fit.lots.revenue, sign, confidence)}."
         ],
-        estimates={"revenue_gain": gain, "gain_over_held": curves.estimates["gain_over_held"]},
+        estimates={"revenue_gain": gain, "gain_over_held": held},
         tables=curves.tables,
         warnings=assumed + [Notice(code="reserve_at_edge", message=message)] * beyond,
         plots=curves.plots,
