@@ -216,6 +216,8 @@ class Groups:
 
 def groups_headline(groups: pl.DataFrame) -> list[str]:
     done, grave = (groups["status"] == "succeeded").sum(), (groups["severity"] == "critical").sum()
+    if not done:
+        return ["No group gave a result. The table `groups` says why each failed."]
     first = f"Of {groups.height:,} groups, {done:,} gave a result, each with a headline of its own."
     return [first + f" Do not act on the {grave:,} with a critical warning." * bool(grave)]
 

@@ -142,8 +142,9 @@ class Method(Generic[OptionsT]):
             findings += backtest(given, submitted)
         findings = with_released_names(self.name, findings) + Findings(warnings=sample.notices())
         findings = replace(findings, warnings=graded([*findings.warnings, *dataset.notices]))
-        answer = Answer(findings, options, dataset.description.sign)
-        lead = headline(self.headline(answer), findings.warnings)
+        has_reserve = bool(sample.bids["reserve"].count())
+        answer = Answer(findings, options, dataset.description.sign, has_reserve)
+        lead = headline(self.headline(answer), findings.warnings, drawn=options.replications > 0)
         result = self._result(dataset, options, lead, findings, sample.count(), started)
         if isinstance(found, Fit) and isinstance(options, PolicyOptions):
             return result.model_copy(

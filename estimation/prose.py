@@ -8,6 +8,7 @@ from estimation.result import Estimate
 
 # A limit nearer than this part of the interval's width earns no further digit.
 _LOPSIDED = 300
+_LEAST_SHARE = 1e-4  # the last digit of a percentage
 
 
 class Terms(NamedTuple):
@@ -74,7 +75,7 @@ def shown(estimate: Estimate, show: Callable[[float], str] = amount) -> Callable
     )
     known = [number for number in inner if number is not None]
     near = min(min(known) - low, high - max(known)) if known else 0
-    near = max(near, (high - low) / _LOPSIDED) if near > 0 else (high - low) / 2
+    near = max(near, (high - low) / _LOPSIDED) if near > 0 or not unit else (high - low) / 2
     power = math.floor(math.log10(scale * near / 1.5))
     power -= not unit and 10**power <= max(map(abs, known), default=0) < 10 ** (power + 1)
     power = max(power, -2) if unit else power
@@ -123,11 +124,16 @@ def as_share(estimate: Estimate, whole: float) -> Estimate:
     return Estimate(**shares)
 
 
+def of_revenue(gain: Estimate, revenue: float) -> Estimate | None:
+    """The gain as a share, unless there is no revenue or the share would be written as zero."""
+    largest = max(map(abs, gain.model_dump(exclude_none=True).values()), default=0)
+    return as_share(gain, revenue) if revenue > 0 and largest >= _LEAST_SHARE * revenue else None
+
+
 def gain_in_words(gain: Estimate, revenue: float, sign: int, confidence: float) -> str:
     """What follows "adds" or "saves": a share of the revenue per auction, if there is any."""
-    if not revenue > 0:
+    if (share := of_revenue(gain, revenue)) is None:
         return f"{with_interval(gain, confidence)} per auction"
-    share = as_share(gain, revenue)
     ends = limits(share, percent)
     interval = f" ({100 * confidence:g}% interval {ends})" * bool(ends)
     return f"{figure(share, percent)} {terms(sign).of_revenue}{interval}"
@@ -135,8 +141,9 @@ def gain_in_words(gain: Estimate, revenue: float, sign: int, confidence: float) 
 
 def up_or_down(gain: Estimate, revenue: float, sign: int) -> str:
     """The best and the worst of a gain that may be a loss; otherwise nothing."""
-    show, of = (percent, terms(sign).of_revenue) if revenue > 0 else (amount, "per auction")
-    gain = as_share(gain, revenue) if revenue > 0 else gain
+    share = of_revenue(gain, revenue)
+    show, of = (percent, terms(sign).of_revenue) if share else (amount, "per auction")
+    gain = share or gain
     (low, high), write = widest(gain), shown(gain, show)
     if low is None or high is None or low > 0:
         return ""

@@ -32,7 +32,7 @@ _FEWEST_AUCTIONS = 20  # besides those with the commonest number of bidders
 _RESPONSES = np.linspace(-3, 4, 1401)
 # The ends of the bids' range have noisy margins.
 _COMPARED = RANK_MASSES * (RANKS > 0.05) * (RANKS < 0.9)
-_NULL = "Bids do not depend on how many rivals came, as when bidders do not know."
+_NULL = "Bidders do not know how many rivals came, so bids do not depend on it."
 
 
 def response_findings(

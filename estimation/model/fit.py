@@ -24,7 +24,7 @@ class LotModel:
 
     `covariance` is that of the slopes. `worst_price` is the least favourable price at which the
     reference lot changed hands, outliers aside. `paid` has such prices at `PRICE_SHARES`, and
-    `revenue` is what changed hands per auction, in the user's terms.
+    `revenue` is what changed hands per auction, in the user's terms, if prices have one sign.
     """
 
     scale: Scale
@@ -48,6 +48,7 @@ class LotModel:
         if not len(prices):
             return model
         revenue = lots.sign * np.clip(prices, *fences(prices)).sum() / lots.sample.auctions
+        revenue = np.nan if prices[0] < 0 < prices[-1] else revenue  # no base for a share
         quantiles = prices[(PRICE_SHARES * len(prices)).astype(int)]
         return replace(model, paid=quantiles, revenue=float(revenue))
 

@@ -17,7 +17,7 @@ def outside_value(options: PolicyOptions, lots: LotModel) -> tuple[float, list[N
     if options.buyer_value is not None:
         return -options.buyer_value, []
     message = (
-        "The cost of going without a contract was not given. It is taken to be the highest price "
+        "The cost of not awarding a contract was not given. It is taken to be the highest price "
         f"paid, outliers aside: {amount(-lots.worst_price)} for the reference lot, and more for a "
         "larger one. The price ceiling depends on it, so set `buyer_value`."
     )

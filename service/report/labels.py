@@ -21,7 +21,7 @@ QUANTITIES = (
         best_case_gain="Gain from the best {reserve}, in the most hopeful scenario",
         extra_bidder_gain="Gain from one more bidder",
         format_gain="Gain from second-price auctions",
-        gain="Gain",
+        gain="Gain at the recommended {reserve}",
         gain_over_held="Gain over the auctions as held",
         revenue_gain="Gain from that {reserve}",
         second_price_gain="Gain from that {reserve}, in second-price auctions",
@@ -89,7 +89,7 @@ QUANTITIES = (
         bidder_surplus="Bidders' surplus",
         bids="Bids",
         break_even_bidders="Bidders per auction that would cancel it",
-        buyer_value="Cost of going without",
+        buyer_value="Cost of not awarding",
         coefficient="Coefficient",
         departure_from_constant_absolute="Departure from constant absolute risk aversion",
         departure_from_constant_relative="Departure from constant relative risk aversion",
@@ -172,6 +172,7 @@ QUANTITIES = (
 
 NAMES = {
     "as_held": "As held",
+    "biased_beliefs": "Beliefs that may be wrong",
     "common_values_test": "Common values",
     "correlated_bounds": "Correlated values",
     "english_bounds": "Independent private values",
@@ -183,7 +184,25 @@ NAMES = {
     "redundant": "Adds nothing",
     "set_aside": "Set-aside",
     "supported": "Fits",
-    "untestable": "Cannot be tested",
+    "untestable": "Cannot be ruled out",
+}
+
+IN_SCENARIOS = {"fixed turnout": "the same bidders", "responsive turnout": "bidders may stay away"}
+
+# A report may be read without the manual, so it explains those of these terms that it uses.
+TERMS = {
+    "affiliated": "When one bidder values a lot highly, its rivals tend to as well.",
+    "covariate": "A column that describes the lot, such as its size, by which lots are compared.",
+    "equilibrium": "Each bidder bids what is best for it, given how its rivals bid.",
+    "markup": "The gap between a bid and the most (or, in procurement, least) that its bidder "
+    "could afford, as a share.",
+    "private values": "Each bidder knows what the lot is worth to itself.",
+    "risk aversion": "How boldly bidders bid for fear of losing. At 0 they seek the best average "
+    "profit, and at 0.7 they keep only 30% of that margin.",
+    "shock": "Something about a lot that every bidder saw, and that the data do not record.",
+    "turnout": "How many bidders come.",
+    "winner's curse": "Where a lot is worth the same to all (common values), the winner is likely "
+    "to have overestimated it, so careful bidders hold back.",
 }
 
 
@@ -218,8 +237,8 @@ TABLES = {
         "The recommendation in each scenario",
         "depends",
         "scenario own_reserve gain",
-        "The bids cannot tell these readings apart. The recommended {reserve} is the best "
-        "compromise: its worst shortfall against a scenario's own best is the least.",
+        "The bids cannot tell these scenarios apart. The recommended {reserve} is the one that "
+        "misses the best gain by least if you guess the scenario wrongly.",
     ),
     "models": Layout("Which models fit", "evidence", "method verdict reason"),
     "backtest": Layout("Forecasts of auctions that were set aside", "evidence", "level covered"),

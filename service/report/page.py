@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 import re
 import shlex
 from collections.abc import Callable, Mapping
@@ -17,15 +18,17 @@ from estimation.data.description import Description
 from estimation.findings.headline import REFUSAL
 from estimation.findings.released_names import repeats_another
 from estimation.notices import Notice, Severity
-from estimation.prose import amount, terms
+from estimation.prose import amount, rough, terms
 from estimation.result import Estimate, Plot, ResultHead
 from estimation.suggestions import as_fields
+from service.report.labels import TERMS
 from service.report.tables import Table, Typesetter, in_words
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _KEY = '-H "Authorization: Bearer $BIDLENS_API_KEY"'  # a service without keys ignores it
 _KINDS = (*get_args(Severity), "rows")
 _OF_ROWS = ("missing_bids", "repeated_bidders", "repeated_rows", "varies_within_auction")
+_MOST_TRAITS = 4
 _MECHANISMS = {"english": "English", "dutch": "Dutch"}
 
 
@@ -39,7 +42,7 @@ class _Figure(NamedTuple):
 
 def _prose(text: str) -> Markup:
     """Escaped, with the names of options set as code."""
-    return Markup(re.sub(r"`(\w+)`", r"<code>\1</code>", str(escape(text))))
+    return Markup(re.sub(r"`([\w ]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 _templates = Environment(
@@ -64,17 +67,20 @@ def render_report(
     warnings = [notice for notice in result.warnings if not repeats_another(notice)]
     said = {notice.message for notice in warnings}
     dropped = [[in_words(reason), f"{count:,}"] for reason, count in result.sample.dropped.items()]
+    tables = typesetter.tables()
+    prose = f"{result.summary} {method.assumptions} {[each.rows for each in tables]}".lower()
     return _templates.get_template("report.html").render(
         result=result,
         method=method,
         title=method.title.replace("reserve price", terms(description.sign).reserve),
         data=_data(result, description),
-        basis=_basis(result, description.sign),
+        basis=_basis(typesetter),
         withheld=result.headline.startswith(REFUSAL),
         depends_on=[sentence for sentence in result.depends_on if sentence not in said],
         warnings={kind: [w for w in warnings if _kind(w) == kind] for kind in _KINDS},
         figures=[_figure(plot, typesetter) for plot in plots if sizes.get(plot.table)],
-        tables=typesetter.tables(),
+        tables=tables,
+        terms={term: meaning for term, meaning in TERMS.items() if term in prose},
         dropped=Table("Bids left out", "detail", ["Why", "Bids"], [False, True], dropped),
         sizes=sizes,
         request=_request(result, description),
@@ -96,22 +102,39 @@ def _data(result: ResultHead, description: Description) -> str:
     )
 
 
-def _basis(result: ResultHead, sign: int) -> str:
-    """Which lot the prices are for, and what the shares are of."""
+def _basis(typesetter: Typesetter) -> str:
+    """Which lot the prices are for, what the shares are of, and how to price another lot."""
+    result, words = typesetter.result, terms(typesetter.sign)
     revenue, options = (
         result.estimates.get("revenue_as_held", Estimate()).value,
         result.provenance.options,
     )
     if revenue is None:
         return ""
-    now = f"{'brings' if sign > 0 else 'costs'} {amount(float(f'{revenue:.3g}'))} on average"
-    if not options.get("covariates"):
-        return f"Prices are in the units of the bids. At present a lot {now}."
-    return (
-        f"Prices are in the units of the bids, and are for the "
-        f"{'reference' if options.get('reference') else 'average'} lot, which at present {now}. "
-        "They are not for every lot: ask for a quote to price a particular one."
+    now = f"{'brings' if typesetter.sign > 0 else 'costs'} {amount(float(f'{revenue:.3g}'))}"
+    gains = (
+        f"Gains are shares of that, and count each {words.unsold} lot at `{words.outside_option}`."
     )
+    if not options.get("covariates"):
+        return f"At present a lot {now} on average, in the units of the bids. {gains}"
+    kind = "reference lot" if options.get("reference") else "average lot, or reference lot"
+    return (
+        f"Prices are for the {kind}{_described(typesetter)}. At present it {now} on average, in "
+        f'the units of the bids. {gains} Other lots need prices of their own: choose "Price a new '
+        'lot" on the web page, or run `bidlens quote`.'
+    )
+
+
+def _described(typesetter: Typesetter) -> str:
+    """Its covariates that are numbers, such as " (volume 500)"."""
+    if not typesetter.sizes.get("covariates"):
+        return ""
+    traits = [
+        f"{name[4:-1]} {rough(math.exp(at))}" if name.startswith("log(") else f"{name} {amount(at)}"
+        for name, at in typesetter.load("covariates").select("covariate", "reference").iter_rows()
+        if not name.startswith("C(") and ":" not in name
+    ]
+    return f" ({', '.join(traits[:_MOST_TRAITS])})" * bool(traits)
 
 
 def _figure(plot: Plot, typesetter: Typesetter) -> _Figure:

@@ -10,7 +10,7 @@ from estimation.catalog import METHODS
 from estimation.findings.released_names import repeated_estimates
 from estimation.prose import amount, as_share, figure, limits, percent, shown, terms
 from estimation.result import Estimate, ResultHead
-from service.report.labels import NAMES, QUANTITIES, TABLES, Section, Unit
+from service.report.labels import IN_SCENARIOS, NAMES, QUANTITIES, TABLES, Section, Unit
 
 MOST_ROWS = 50
 MOST_ROWS_READ = 10_000  # a longer table is not opened for the sake of its first rows
@@ -109,14 +109,11 @@ class Typesetter:
                 "Rejected" if test.p_value <= level else "Not rejected",
                 checks.get(name),
             )
-            if check and test.p_value <= level and check["size"] is not None:
-                size, allowed = percent(abs(check["size"])), percent(check["tolerance"])
-                if check["failed"]:
-                    finding = f"Rejected: off by {size}, where {allowed} is allowed"
-                elif abs(check["size"]) <= check["tolerance"]:
-                    finding = f"Off by {size}, within the {allowed} allowed"
-                else:
-                    finding = "In doubt, but within chance for so many tests"
+            if check and test.p_value <= level:
+                slight = check["size"] is not None and abs(check["size"]) <= check["tolerance"]
+                finding = "In doubt, but within chance for so many tests"
+                finding = "Off, but by too little to matter" if slight else finding
+                finding = "Rejected, by enough to matter" if check["failed"] else finding
             rows.append([test.null, finding, chance(test.p_value)])
         note = "A small p-value is evidence against the hypothesis. A large one does not prove it."
         header = ["Hypothesis", "Finding", "P-value"]
@@ -156,13 +153,10 @@ class Typesetter:
             return "Yes" if value else "No"
         if unit in ("name", "text") or isinstance(value, str):
             text = "" if value is None else str(value)
-            return (
-                in_words(text)
-                if unit == "name"
-                else _capital(text)
-                if column == "scenario"
-                else text
-            )
+            if column == "scenario":
+                for term, plain in IN_SCENARIOS.items():
+                    text = _capital(text.replace(term, plain))
+            return in_words(text) if unit == "name" else text
         if isinstance(value, int):
             return f"{value:,}"
         if unit in ("chance", "score"):

@@ -99,3 +99,33 @@ def test_the_revenue_of_second_price_auctions_is_the_second_bid(method):
     bids = first_price_auctions(600, 3, rng=0).select("auction", bid="value")
     result = estimate(read_dataset(bids, mechanism="second_price"), method, replications=0)
     assert result.estimates["revenue_as_held"].value == pytest.approx(1 / 2, abs=0.02)
+
+
+def study(bids, **options):
+    return estimate(read_dataset(bids), "study", **{"replications": 20} | options)
+
+
+@pytest.mark.parametrize("method", ["study", "independent_values"])
+def test_keeping_most_lots_is_not_sold_as_more_revenue(method):
+    dataset = read_dataset(first_price_auctions(150, 3, rng=0))
+    lead = estimate(dataset, method, seller_value=0.85, replications=20).headline
+    assert re.match(r"The best reserve price is about 0\.9\d*, but it leaves about \d\d% of", lead)
+
+
+def test_rounding_does_not_take_a_reserve_below_the_sellers_value():
+    assert figure(around(154.4, 99.7, 154.4)) == "154.4"
+
+
+def test_bunched_prices_keep_their_digits_and_gains_are_amounts():
+    bids = first_price_auctions(150, 3, rng=0).select("auction", 1e6 + 100 * pl.col("bid"))
+    bids.columns = ["auction", "bid"]
+    lead = study(bids, seller_value=1e6 + 20, replications=0).headline
+    assert re.search(r"about 1,000,0[2-6]\d.* per auction\. Sampling error was not measured", lead)
+
+
+def test_a_reserve_that_is_too_high_is_not_said_to_hardly_matter():
+    """Seven bidders in ten are kept out, so draws know little of where values start."""
+    bids = first_price_auctions(60, [2, 3, 4, 5], reserve=0.7, rng=1)
+    result = study(bids)
+    assert result.headline.startswith("A looser reserve price than the present one may pay")
+    assert result.estimates["revenue_gain"].ci_high < 0.2

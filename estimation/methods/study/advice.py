@@ -28,6 +28,7 @@ from .scenarios import IN_WORDS, Scenario
 
 _NEGLIGIBLE = 0.001  # of the price: a gain that no experiment could confirm
 _NOTHING = 1e-9  # of the price: rounding error
+_MANY_UNSOLD = 0.1  # of lots: their own worth is then a visible part of the gain
 _NUDGE = 0.1  # of the price: the change in the outside value whose effect is reported
 
 
@@ -75,7 +76,10 @@ class Advice:
         base = own if self.inquiry.ascending else "the auctions as they were held"
         effect = f"should {words.add} {self._gain(gain)}."
         if risked := up_or_down(gain, self.revenue, self._sign):
-            effect = f"{risked}, over all scenarios. The data cannot show that it pays."
+            effect = f"{risked}, over all scenarios and with sampling error."
+            effect += " The data cannot show that it pays."
+        if (middle(self.estimates["no_sale_probability"]) or 0) > _MANY_UNSOLD:
+            effect += f" That counts each {words.unsold} lot at `{words.outside_option}`."
         sentences = [
             f"The recommended {words.reserve} is {reserve}. It would leave {risk} of lots "
             f"{words.unsold}.",
@@ -141,7 +145,7 @@ class Advice:
         sign, words, assumed = self._sign, self._words, self.inquiry.outside_value
         other = assumed + float(f"{_NUDGE * self._price:.1g}")
         moved = least_regret([s.prospect.worth(other) for s in self.scenarios if s.hedged])[0]
-        worth = "an unsold lot is worth" if sign > 0 else "going without costs"
+        worth = "an unsold lot is worth" if sign > 0 else "not awarding a contract costs"
         return (
             f"It assumes that {worth} {amount(sign * assumed)} (`{words.outside_option}`). At "
             f"{amount(sign * other)} the {words.reserve} would be "

@@ -9,24 +9,36 @@ _LEAST_SHOWN = 0.0005  # less would be written as 0.0%
 def headline(answer: Answer) -> list[str]:
     if not answer.knows("recommended_reserve"):
         return [f"No {answer.words.reserve} is recommended."]
-    looser = f"A looser {answer.words.reserve} than the present one may pay: try it on some lots."
     return [
-        _advice(answer),
-        *[looser] * bool(answer.findings.warning("reserve_at_edge")),
+        *(answer.mostly_unsold("recommended_reserve") or _advice(answer)),
         *answer.extra_bidder(),
         *answer.doubts(),
     ]
 
 
-def _advice(answer: Answer) -> str:
-    words, lot, reserve = answer.words, answer.lot, answer.number("recommended_reserve")
-    best = answer.share("best_case_gain")
-    if best is not None and (most := best.value or 0) < SLIGHT_GAIN:
-        size = f"about {most:.1%}" if most >= _LEAST_SHOWN else f"under {2 * _LEAST_SHOWN:.1%}"
-        return (
-            f"A {words.reserve} hardly matters here: at best it {words.add}s {size} "
-            f"{words.of_revenue}. If you set one{lot}, {reserve} is best."
-        )
+def _advice(answer: Answer) -> list[str]:
+    words, best = answer.words, answer.share("best_case_gain")
+    slight = best is not None and (best.value or 0) < SLIGHT_GAIN
+    if not answer.findings.warning("reserve_at_edge"):
+        return [_slight(answer) if slight else _priced(answer)]
+    looser = f"A looser {words.reserve} than the present one may pay: try it on some lots."
+    return [f"{looser} A stricter one would gain little."] if slight else [_priced(answer), looser]
+
+
+def _slight(answer: Answer) -> str:
+    words, best = answer.words, answer.share("best_case_gain")
+    most = (best and best.value) or 0
+    size = f"about {most:.1%}" if most >= _LEAST_SHOWN else f"under {2 * _LEAST_SHOWN:.1%}"
+    reserve = answer.price("recommended_reserve")
+    advice = f"If you set one{answer.lot}, {reserve} is best."
+    return (
+        f"{answer.slight}: at best it {words.add}s {size} {words.of_revenue}. "
+        f"{f'The best{answer.lot} is {reserve}.' if answer.has_reserve else advice}"
+    )
+
+
+def _priced(answer: Answer) -> str:
+    words, lot, reserve = answer.words, answer.lot, answer.price("recommended_reserve")
     gain, revenue = answer.estimate("revenue_gain"), answer.estimate("revenue_as_held").value
     if not (risked := up_or_down(gain, revenue or 0, answer.sign)):
         added = answer.gain("revenue_gain", ranged=True)

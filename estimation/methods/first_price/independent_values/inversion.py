@@ -126,7 +126,7 @@ def invert_bids(
         for each, curve in zip(errors, curves, strict=True)
     ]
     notices += [_POOLED] * bool(np.any(alike.n_bidders != screening.n_bidders))
-    floors = [_floor(*parts) for parts in zip(groups, errors, values, strict=True)]
+    floors = [_floor(lots, *parts) for parts in zip(groups, errors, values, strict=True)]
     return Inversion(lots, screening, groups, errors, curves, values, floors, notices)
 
 
@@ -157,11 +157,15 @@ def _with_turnout_error(group: Group, curves: Curves, rng: np.random.Generator) 
     return replace(curves, values=values, shading_errors=curves.shading_errors + errors[1:])
 
 
-def _floor(group: Group, errors: Errors, values: FloatArray) -> FloatArray:
-    """Where a reserve screens bidders, the value at its rank stands for it."""
+def _floor(lots: Homogenised, group: Group, errors: Errors, values: FloatArray) -> FloatArray:
+    """Where a reserve screens bidders, the value at its rank stands for it.
+
+    A draw that screens fewer reads its curve where no bid holds it, and could land anywhere. So
+    none may stray from the estimate by more than the range of the bids.
+    """
     if not group.screened:
         return np.full(len(values), -np.inf)
-    floor = interpolate(group.screened + np.append(0, errors.screened)[:, None], RANKS, values)[
-        :, 0
-    ]
+    floor = interpolate(group.screened + np.append(0, errors.screened)[:, None], RANKS, values)
+    known, room = with_regression_error(lots, errors, floor[:1]), np.ptp(group.levels)
+    floor = floor.clip(known - room, known + room)[:, 0]
     return np.asarray(floor + max(group.reserve - floor[0], 0))
