@@ -75,7 +75,8 @@ def shown(estimate: Estimate, show: Callable[[float], str] = amount) -> Callable
     )
     known = [number for number in inner if number is not None]
     near = min(min(known) - low, high - max(known)) if known else 0
-    near = max(near, (high - low) / _LOPSIDED) if near > 0 or not unit else (high - low) / 2
+    exact = not unit and estimate.value is not None  # a price at its limit may be the user's own
+    near = max(near, (high - low) / _LOPSIDED) if near > 0 or exact else (high - low) / 2
     power = math.floor(math.log10(scale * near / 1.5))
     power -= not unit and 10**power <= max(map(abs, known), default=0) < 10 ** (power + 1)
     power = max(power, -2) if unit else power
