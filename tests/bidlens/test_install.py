@@ -73,4 +73,4 @@ def test_an_installed_wheel_serves_the_example_and_ends_with_its_report(source, 
         printed = " ".join(server.log.read_text().split())
         assert "markup" in printed
         assert "reserve price" in printed
-        assert "<h2>Findings" in httpx.get(printed.split()[-1], timeout=60, trust_env=False).text
+        assert "hardly matters" in httpx.get(printed.split()[-1], timeout=60, trust_env=False).text
