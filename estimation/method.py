@@ -155,12 +155,12 @@ class Method(Generic[OptionsT]):
     def _priced(self, fit: Fit, options: OptionsT) -> Findings:
         """The decision leads the summary."""
         held = Findings(estimates={"revenue_as_held": Estimate(value=fit.lots.revenue)})
-        priced = self.price(fit, options)
-        found = fit.findings + priced + held + price_findings({self.name: fit})
+        decision = self.price(fit, options)
+        found = fit.findings + decision + held + price_findings({self.name: fit})
         if fit.bounds:  # the estimator has given the reserve
             return found
         fixed = fixed_turnout(fit.lots.scale.sign) if fit.environment else Findings()
-        return replace(found, summary=priced.summary + fit.findings.summary) + fixed
+        return replace(found, summary=decision.summary + fit.findings.summary) + fixed
 
     def _by_group(
         self,

@@ -40,9 +40,9 @@ def amount(number: float) -> str:
     return f"{round(number, 3 - math.floor(math.log10(abs(number)))):,.0f}"
 
 
-def rough(number: float) -> str:
-    """Two significant digits, for a figure that has no interval."""
-    return amount(float(f"{number:.2g}"))
+def rough(number: float, digits: int = 2) -> str:
+    """So many significant digits, for a figure that has no interval."""
+    return amount(float(f"{number:.{digits}g}"))
 
 
 def percent(share: float) -> str:

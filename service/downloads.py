@@ -66,14 +66,17 @@ def written_to_file(write: Callable[[IO[bytes]], None]) -> Iterator[bytes]:
     """The pieces of a file that can only be written whole."""
     with tempfile.TemporaryFile() as file:
         write(file)
-        file.seek(0)
-        yield from iter(lambda: file.read(_PIECE), b"")
+        yield from _pieces(file)
+
+
+def _pieces(file: IO[bytes]) -> Iterator[bytes]:
+    file.seek(0)
+    yield from iter(lambda: file.read(_PIECE), b"")
 
 
 def _written(batches: Iterator[pl.LazyFrame], kind: TableFormat) -> Iterator[bytes]:
     with tempfile.TemporaryFile(buffering=0) as file:
         for _ in export_batches(batches, kind, file):
-            file.seek(0)
-            yield from iter(lambda: file.read(_PIECE), b"")
+            yield from _pieces(file)
             file.seek(0)
             file.truncate()

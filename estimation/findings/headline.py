@@ -57,6 +57,11 @@ class Answer:
         kind = "reference" if self.options.reference else "average"
         return f" for the {kind} lot" * bool(self.options.covariates)
 
+    @property
+    def revenue(self) -> float:
+        """Per auction as held, or 0 if there is none of which to give shares."""
+        return self.estimate("revenue_as_held").value or 0
+
     def estimate(self, name: str) -> Estimate:
         return self.findings.estimates.get(name, Estimate())
 
@@ -106,12 +111,11 @@ class Answer:
 
     def share(self, name: str) -> Estimate | None:
         """A gain as a share of the revenue, if there is any."""
-        revenue = self.estimate("revenue_as_held").value or 0
-        return as_share(self.estimate(name), revenue) if revenue > 0 else None
+        return as_share(self.estimate(name), self.revenue) if self.revenue > 0 else None
 
     def gain(self, name: str, *, ranged: bool = False) -> str:
         """What follows "adds" or "saves"."""
-        share = of_revenue(self.estimate(name), self.estimate("revenue_as_held").value or 0)
+        share = of_revenue(self.estimate(name), self.revenue)
         if share is None:
             return f"{self.number(name, ranged=ranged)} per auction"
         return f"{_in_brief(share, percent, ranged)} {self.words.of_revenue}"

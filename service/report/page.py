@@ -111,7 +111,7 @@ def _basis(typesetter: Typesetter) -> str:
     )
     if revenue is None:
         return ""
-    now = f"{'brings' if typesetter.sign > 0 else 'costs'} {amount(float(f'{revenue:.3g}'))}"
+    now = f"{'brings' if typesetter.sign > 0 else 'costs'} {rough(revenue, 3)}"
     gains = (
         f"Gains are shares of that, and count each {words.unsold} lot at `{words.outside_option}`."
     )

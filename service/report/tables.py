@@ -8,7 +8,7 @@ import polars as pl
 
 from estimation.catalog import METHODS
 from estimation.findings.released_names import repeated_estimates
-from estimation.prose import amount, as_share, figure, limits, percent, shown, terms
+from estimation.prose import amount, as_share, figure, limits, p_value, percent, shown, terms
 from estimation.result import Estimate, ResultHead
 from service.report.labels import IN_SCENARIOS, NAMES, QUANTITIES, TABLES, Section, Unit
 
@@ -36,7 +36,7 @@ def in_words(name: str) -> str:
 
 
 def chance(probability: float) -> str:
-    return "< 0.001" if probability < 0.001 else f"{probability:.3f}"
+    return p_value(probability).removeprefix("p ").removeprefix("= ")
 
 
 @dataclass(frozen=True)

@@ -18,16 +18,16 @@ def headline(answer: Answer) -> list[str]:
 
 def _advice(answer: Answer) -> list[str]:
     words, best = answer.words, answer.share("best_case_gain")
-    slight = best is not None and (best.value or 0) < SLIGHT_GAIN
+    most = (best and best.value) or 0
+    slight = best is not None and most < SLIGHT_GAIN
     if not answer.findings.warning("reserve_at_edge"):
-        return [_slight(answer) if slight else _priced(answer)]
+        return [_slight(answer, most) if slight else _priced(answer)]
     looser = f"A looser {words.reserve} than the present one may pay: try it on some lots."
     return [f"{looser} A stricter one would gain little."] if slight else [_priced(answer), looser]
 
 
-def _slight(answer: Answer) -> str:
-    words, best = answer.words, answer.share("best_case_gain")
-    most = (best and best.value) or 0
+def _slight(answer: Answer, most: float) -> str:
+    words = answer.words
     size = f"about {most:.1%}" if most >= _LEAST_SHOWN else f"under {2 * _LEAST_SHOWN:.1%}"
     reserve = answer.price("recommended_reserve")
     advice = f"If you set one{answer.lot}, {reserve} is best."
@@ -39,8 +39,8 @@ def _slight(answer: Answer) -> str:
 
 def _priced(answer: Answer) -> str:
     words, lot, reserve = answer.words, answer.lot, answer.price("recommended_reserve")
-    gain, revenue = answer.estimate("revenue_gain"), answer.estimate("revenue_as_held").value
-    if not (risked := up_or_down(gain, revenue or 0, answer.sign)):
+    gain = answer.estimate("revenue_gain")
+    if not (risked := up_or_down(gain, answer.revenue, answer.sign)):
         added = answer.gain("revenue_gain", ranged=True)
         return f"Set the {words.reserve}{lot} at {reserve}. It should {words.add} {added}."
     if (widest(gain)[1] or 0) <= 0:

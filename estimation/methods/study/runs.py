@@ -81,15 +81,15 @@ class Inquiry:
         replications = self.options.replications
         return min(max(replications // 4, _FEWEST_DRAWS), replications)
 
-    def each(self, tasks: Sequence[Callable[[], T]], stage: str, end: float = 1) -> list[T]:
+    def each(self, tasks: Sequence[Callable[[], T]], stage: str) -> list[T]:
         """Side by side, if other workers are idle. The longest should come first."""
-        return self.progress.within(0 if end < 1 else 1, end).each(tasks, stage, _ARCHIVE)
+        return self.progress.within(1, 1).each(tasks, stage, _ARCHIVE)
 
     def run_ahead(self, *plans: tuple[str, dict[str, Any]]) -> None:
         """Have idle workers run these methods, with these options, in case `run` asks for them."""
         if self.progress.side_by_side:
             tasks = [partial(self.run, name, 0, 0, **own) for name, own in plans]
-            runs = self.each(tasks, "running the models", 0.6)
+            runs = self.progress.within(0, 0.6).each(tasks, "running the models", _ARCHIVE)
             self._ahead.update(zip(map(repr, plans), runs, strict=True))
 
     def run(self, name: str, start: float, end: float, **own: Any) -> Run:
