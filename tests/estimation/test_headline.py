@@ -129,3 +129,10 @@ def test_a_reserve_that_is_too_high_is_not_said_to_hardly_matter():
     result = study(bids)
     assert result.headline.startswith("A looser reserve price than the present one may pay")
     assert result.estimates["revenue_gain"].ci_high < 0.2
+
+
+def test_prices_of_both_signs_leave_no_missing_number_in_the_summary():
+    bids = first_price_auctions(150, 3, rng=0).select("auction", pl.col("bid") - 0.4)
+    result = study(bids, heterogeneity="additive", seller_value=-0.4)
+    assert result.estimates["revenue_as_held"].value is None
+    assert not re.search(r"\bnan\b", result.summary)

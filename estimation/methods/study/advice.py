@@ -53,7 +53,9 @@ class Advice:
 
     @property
     def _price(self) -> float:
-        return abs(self.revenue) or abs(float(np.nanmedian(self.inquiry.lots.prices())))
+        """Prices of both signs have no `revenue`."""
+        typical = np.nan_to_num(self.revenue) or np.nanmedian(self.inquiry.lots.prices())
+        return abs(float(typical))
 
     def in_words(self) -> Findings:
         conditions = [self._assumptions(), *self._textbook(), *self._experiment(), self._outside()]
