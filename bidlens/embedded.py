@@ -102,6 +102,7 @@ class EmbeddedStore:
             "logfile": "store.log",
             "save": "",
             "appendonly": "yes",
+            "rdbcompression": "no",  # tables come compressed, and a rewrite would try them again
             "appendfsync": syncs,
             "maxmemory": f"{self._memory_mb}mb",
             "maxmemory-policy": "noeviction",

@@ -7,8 +7,6 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any, Generic, TypeVar
 
-import polars as pl
-import polars.selectors as cs
 from pydantic import ValidationError
 
 from estimation.by_group import Groups, groups_headline
@@ -36,7 +34,7 @@ from estimation.options import Options, PolicyOptions
 from estimation.progress import Progress
 from estimation.quotes.backtest import backtest, check_holdout
 from estimation.quotes.stored import for_quotes
-from estimation.result import Estimate, Findings, Provenance, Result, SampleCount
+from estimation.result import Estimate, Findings, Provenance, Result, SampleCount, with_nulls
 
 VERSION = version("bidlens")
 _FEWEST_REPLICATIONS = 20
@@ -142,8 +140,7 @@ class Method(Generic[OptionsT]):
             findings += backtest(given, submitted)
         findings = with_released_names(self.name, findings) + Findings(warnings=sample.notices())
         findings = replace(findings, warnings=graded([*findings.warnings, *dataset.notices]))
-        has_reserve = bool(sample.bids["reserve"].count())
-        answer = Answer(findings, options, dataset.description.sign, has_reserve)
+        answer = Answer(findings, options, dataset.description.sign, sample.has_reserve)
         lead = headline(self.headline(answer), findings.warnings, drawn=options.replications > 0)
         result = self._result(dataset, options, lead, findings, sample.count(), started)
         if isinstance(found, Fit) and isinstance(options, PolicyOptions):
@@ -194,7 +191,7 @@ class Method(Generic[OptionsT]):
             depends_on=findings.caveats,
             estimates=findings.estimates,
             tests=findings.tests,
-            tables={name: _with_nulls(table) for name, table in findings.tables.items()},
+            tables={name: with_nulls(table) for name, table in findings.tables.items()},
             warnings=findings.warnings,
             plots=findings.plots,
             sample=used,
@@ -247,7 +244,3 @@ def _check_side(options: PolicyOptions, description: Description) -> None:
         raise InputError(
             "invalid_option", "seller_value is for sales. In procurement, give buyer_value."
         )
-
-
-def _with_nulls(table: pl.DataFrame) -> pl.DataFrame:
-    return table.with_columns(pl.when(cs.float().is_finite()).then(cs.float()))

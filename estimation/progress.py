@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from estimation.archive import Archive
 
 T = TypeVar("T")
@@ -28,7 +30,8 @@ class Progress:
 
     `report` may raise to stop the job. `schedule` yields every block of a computation once, in
     any order; the service supplies one that gets blocks from other workers. `side_by_side` says
-    that some were idle when the job began, and follow it from its start.
+    that some were idle when the job began, and follow it from its start. `table_ready` hears
+    of a table that is finished long before the result, so that it can be stored meanwhile.
     """
 
     report: Report | None = None
@@ -36,6 +39,7 @@ class Progress:
     start: float = 0.0
     end: float = 1.0
     side_by_side: bool = False
+    table_ready: Callable[[str, "pl.DataFrame"], None] = lambda name, table: None
 
     def __call__(self, done: float, stage: str) -> None:
         if self.report is not None:

@@ -5,7 +5,9 @@ import re
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
+import numpy as np
 import polars as pl
+import polars.selectors as cs
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from estimation.notices import Notice
@@ -173,3 +175,15 @@ class Findings:
             plots=self.plots + other.plots,
             caveats=self.caveats + other.caveats,
         )
+
+
+def with_nulls(table: pl.DataFrame) -> pl.DataFrame:
+    """In place of numbers that are not finite. A table that needs none is returned itself."""
+    floats = (column for column in table if column.dtype.is_float())
+    unfit = [column.name for column in floats if _has_undefined(column)]
+    chosen = cs.by_name(unfit)
+    return table.with_columns(pl.when(chosen.is_finite()).then(chosen)) if unfit else table
+
+
+def _has_undefined(column: pl.Series) -> bool:
+    return int(np.count_nonzero(np.isfinite(column.to_numpy()))) < column.count()

@@ -22,6 +22,8 @@ _PROCESSES = 3
 _LONGEST_SECONDS = 300
 _NO_TABLE = File.of(b"")
 _RETIRE_BYTES = 300 * 2**20
+# A job usually follows an upload, and should not share its core with a parser that is loading.
+_REFILL_SECONDS = 5
 # polars otherwise keeps freed memory for a second, which nearly doubles its peak.
 _ENV = ONE_THREAD | {"_RJEM_MALLOC_CONF": "dirty_decay_ms:0,muzzy_decay_ms:0"}
 
@@ -40,11 +42,19 @@ class Parsers:
         self._memory_mb = settings.job_memory_mb
         self._turns = asyncio.Semaphore(_PROCESSES)
         self._idle: list[Process] = []
+        self._refill: asyncio.Task[None] | None = None
 
     async def start(self) -> None:
         self._idle.append(await _spawn())
 
+    async def _start_later(self) -> None:
+        await asyncio.sleep(_REFILL_SECONDS)
+        if not self._idle:
+            await self.start()
+
     async def close(self) -> None:
+        if self._refill is not None:
+            self._refill.cancel()
         while self._idle:
             await _end(self._idle.pop())
 
@@ -64,8 +74,8 @@ class Parsers:
                     self._idle.insert(0, process)
                 else:
                     await _end(process)
-                    if not self._idle:
-                        await self.start()
+                    if self._refill is None or self._refill.done():
+                        self._refill = asyncio.create_task(self._start_later())
         return await asyncio.to_thread(_collect, body.folder)
 
     async def _ask(self, process: Process, order: str) -> None:

@@ -1,5 +1,6 @@
 """Trying a method's selection on a stored dataset, with only the columns that it asks for."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
@@ -24,14 +25,34 @@ def precheck(
     method: Method[Any], options: Options, table: StoredTable, facts: DatasetFacts
 ) -> None:
     """Raise the `InputError` that the job would, as far as a bounded amount of memory can tell."""
+    # Half of the roles' bytes are empty, or serve only to name a row in a refusal.
+    spared = {"row": pl.lit(0, pl.UInt8)} | {
+        role: pl.lit(None, table.schema[role])
+        for role in ("bidder", "reserve")
+        if getattr(facts.description, role) is None
+    }
+    try:
+        _select(method, options, table, facts, spared)
+    except InputError:
+        _select(method, options, table, facts, {})
+
+
+def _select(
+    method: Method[Any],
+    options: Options,
+    table: StoredTable,
+    facts: DatasetFacts,
+    stand_ins: Mapping[str, pl.Expr],
+) -> None:
     names = table.schema.names()
     small = table.size(names) < _SMALL_BYTES
-    wanted = [name for name in names if small or is_role(name)]
-    read: list[pl.Series] = []
+    wanted = [name for name in names if small or (is_role(name) and name != "auction_id")]
+    read = pl.DataFrame()
     while table.size(wanted) <= _MOST_BYTES:
-        read += table.read(wanted[len(read) :]).get_columns()
+        new = [name for name in wanted if name not in read and name not in stand_ins]
+        read = table.read(new).hstack(read.get_columns()).with_columns(**stand_ins)
         try:
-            method.sample(unpack_part(pl.DataFrame(read), names, facts), options)
+            method.sample(unpack_part(read, names, facts), options)
         except UnreadColumnError as unread:
             wanted.append(unread.stored_name)
         else:

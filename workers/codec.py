@@ -15,14 +15,15 @@ def load_dataset(store: Store, record: DatasetRecord) -> Dataset:
     return unpack(store.datasets.table(record).read(), DatasetFacts.model_validate(record.facts))
 
 
-def encode_result(result: Result) -> tuple[bytes, dict[str, bytes]]:
-    """The result's JSON with an index of its tables, and each table as Parquet."""
+def encode_result(result: Result, without: str | None = None) -> tuple[bytes, dict[str, bytes]]:
+    """The result's JSON with an index of its tables, and each table but one as Parquet."""
     index = {
         name: {"rows": table.height, "columns": table.columns}
         for name, table in result.tables.items()
     }
     head = json.dumps(result.model_dump(mode="json") | {"tables": index}, allow_nan=False)
-    return head.encode(), {name: to_parquet(table) for name, table in result.tables.items()}
+    tables = {name: to_parquet(table) for name, table in result.tables.items() if name != without}
+    return head.encode(), tables
 
 
 def load_table(store: Store, job: JobRecord, name: str) -> pl.DataFrame:

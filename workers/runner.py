@@ -17,8 +17,9 @@ from estimation.progress import Progress
 from estimation.result import Result
 from workers.activity import EXPRESS_SECONDS, declare, in_express_lane, working_on
 from workers.broker import Dispatcher
-from workers.codec import encode_result, load_dataset
+from workers.codec import load_dataset
 from workers.logs import log, log_context
+from workers.results import ResultWriter
 from workers.settings import Settings
 from workers.sharing import FROM_THE_START, Helper, Lead, SharedBlocks, Stop, TooLong
 from workers.store import Store
@@ -110,9 +111,10 @@ class Runner:
             deadline=deadline,
             side_by_side=side_by_side,
         )
-        found = self._compute(job, Progress(report, lead, side_by_side=side_by_side))
-        result, tables = encode_result(found)
-        _patiently(lambda: self._store.runs.succeed(run, result, tables, found.fit))
+        with ResultWriter(self._store, run) as writer:
+            progress = Progress(report, lead, side_by_side=side_by_side, table_ready=writer.begin)
+            result = self._compute(job, progress)
+            _patiently(lambda: writer.finish(result))
         log("job_succeeded", seconds=round(time.monotonic() - started, 3))
 
     def _invited_from_the_start(self, run: Run, job: JobRecord) -> bool:

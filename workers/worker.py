@@ -30,8 +30,13 @@ from workers.warden import Warden
 
 _INSPECT_SECONDS = 0.1
 _SETTLE_SECONDS = 0.25
-# glibc otherwise hands each bootstrap draw's arrays back to the kernel, and faults them in again.
-_STEADY_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+# glibc and polars otherwise hand freed arrays back to the kernel at once. Faulting them in again
+# takes a quarter of the time of a job on a million bids.
+_STEADY_HEAP = {
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+    "_RJEM_MALLOC_CONF": "dirty_decay_ms:3000",
+}
 
 
 def run_worker(settings: Settings, processes: int) -> None:

@@ -13,9 +13,9 @@ _OUTLIER_RATIO = 20
 
 def flagged(rows: pl.Series, code: str, finding: str) -> list[Notice]:
     """A warning about these data rows, if there are any; `finding` has a slot for their count."""
-    rows = rows.unique()
     if not len(rows):
         return []
+    rows = rows.unique()
     examples = tuple(rows.bottom_k(_EXAMPLES).sort())
     counted = finding.replace("{}", f"{len(rows):,}", 1)
     message = f"{counted} See data rows {', '.join(map(str, examples))} (the first is 0)."

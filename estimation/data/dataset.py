@@ -3,7 +3,7 @@
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 import polars as pl
 from pydantic import BaseModel, Field
@@ -13,16 +13,18 @@ from estimation.notices import Notice
 from estimation.suggestions import Suggestion
 
 _OWN = "column:"
-# The type of a column that was left in the store. No file's column has it, and it takes no memory.
+_REPEATED = ("bid", "auction_id")
+# The type of a column that was left in the store. No file's column is a structure, and one of
+# nothing takes no memory.
 _UNREAD = pl.Struct({"unread": pl.Null})
 
 
 class UnreadColumnError(Exception):
     """A column is needed that `unpack_part` was not given."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, stored_name: str) -> None:
         super().__init__("A column was not read.")
-        self.stored_name = _OWN + name
+        self.stored_name = stored_name
 
 
 class DatasetFacts(BaseModel):
@@ -72,26 +74,47 @@ class Dataset:
 
 
 def pack(dataset: Dataset) -> bytes:
-    """Both tables as one Parquet file."""
-    own = dataset.columns.rename(lambda name: _OWN + name)
-    return to_parquet(dataset.bids.hstack(own))
+    """Both tables as one Parquet file. A column that repeats a role only names that role."""
+
+    def stored(column: pl.Series) -> pl.Series:
+        for role in dataset.bids.select(_REPEATED):
+            if role.dtype == column.dtype and role.equals(column):
+                return _blank(role.name, len(column)).alias(_OWN + column.name)
+        return column.alias(_OWN + column.name)
+
+    return to_parquet(dataset.bids.hstack([stored(column) for column in dataset.columns]))
 
 
 def unpack(parquet: bytes, facts: DatasetFacts) -> Dataset:
-    table = pl.read_parquet(parquet).rechunk()  # whole columns are arrays without a copy
+    table = pl.read_parquet(parquet)
     return unpack_part(table, table.columns, facts)
 
 
 def unpack_part(table: pl.DataFrame, names: Sequence[str], facts: DatasetFacts) -> Dataset:
     """The dataset of a packed table with the columns `names`, of which only some were read."""
-    read = table.to_dict()
-    unread = pl.select(pl.struct(unread=pl.repeat(None, table.height))).to_series()
-    own = {name.removeprefix(_OWN): read.get(name, unread) for name in names if not is_role(name)}
-    return Dataset(
-        bids=pl.DataFrame([read[name] for name in names if is_role(name)]),
-        columns=pl.DataFrame(own),
-        facts=facts,
-    )
+    read, unread = table.to_dict(), _blank("unread", table.height)
+
+    def restored(column: pl.Series) -> pl.Series:
+        if not isinstance(column.dtype, pl.Struct) or column is unread:
+            return column
+        if (role := column.dtype.fields[0].name) not in read:
+            raise UnreadColumnError(role)
+        return read[role]
+
+    own = {n.removeprefix(_OWN): restored(read.get(n, unread)) for n in names if not is_role(n)}
+    roles = (_as_array(read.get(name, unread)).alias(name) for name in names if is_role(name))
+    return Dataset(bids=table.select(roles), columns=pl.DataFrame(own), facts=facts)
+
+
+def _blank(label: str, length: int) -> pl.Series:
+    return pl.select(pl.struct(pl.repeat(None, length).alias(label))).to_series()
+
+
+def _as_array(column: pl.Series) -> pl.Expr:
+    """In one piece, which NumPy reads without a copy. An empty column takes no memory."""
+    if column.count():
+        return pl.lit(column.rechunk())
+    return pl.repeat(None, len(column), dtype=column.dtype)
 
 
 def is_role(stored_name: str) -> bool:
@@ -99,13 +122,18 @@ def is_role(stored_name: str) -> bool:
     return not stored_name.startswith(_OWN)
 
 
-def if_read(column: pl.Series) -> pl.Series:
+def if_read(column: pl.Series, *, role: bool = False) -> pl.Series:
     if column.dtype == _UNREAD:
-        raise UnreadColumnError(column.name.strip())  # as stored: see `names.inert`
+        # Stripped as it was stored: see `names.inert`.
+        raise UnreadColumnError(column.name if role else _OWN + column.name.strip())
     return column
 
 
 def to_parquet(table: pl.DataFrame) -> bytes:
     buffer = io.BytesIO()
-    table.write_parquet(buffer, compression="zstd", compression_level=1, statistics=False)
+    write_parquet(table, buffer)
     return buffer.getvalue()
+
+
+def write_parquet(table: pl.DataFrame, file: IO[bytes]) -> None:
+    table.write_parquet(file, compression="zstd", compression_level=1, statistics=False)

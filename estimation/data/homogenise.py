@@ -100,7 +100,8 @@ class Homogenised:
 
     @cached_property
     def _bids(self) -> FloatArray:
-        return read_only(self.to_reference(self.sample.bid))
+        as_given = self.sign > 0 and not self.coefficients.size
+        return read_only(self.sample.bid if as_given else self.to_reference(self.sample.bid))
 
     def bids(self, weights: FloatArray | None = None) -> FloatArray:
         """Bids for the reference lot, higher being better. Weights carry the regression's error."""
@@ -108,13 +109,22 @@ class Homogenised:
 
     def prices(self) -> FloatArray:
         """What each auction fetched, for the reference lot; NaN if nothing."""
-        return self.to_reference(self.sample.price)[self.sample.best]
+        return self._restated(self.sample.paid, self.sample.best)
+
+    def reserves(self) -> FloatArray:
+        """Each auction's reserve, for the reference lot; NaN if it had none."""
+        return self._restated(self.sample.reserve[self.sample.starts], self.sample.starts)
 
     def to_reference(self, prices: FloatArray, weights: FloatArray | None = None) -> FloatArray:
         """As `bids`, for any price with one entry per bid, such as the reserve."""
+        return self._restated(prices, slice(None), weights)
+
+    def _restated(
+        self, prices: FloatArray, rows: IntArray | slice, weights: FloatArray | None = None
+    ) -> FloatArray:
         if not self.coefficients.size:
             return self.sign * prices
-        index = self.index(weights)
+        index = self.index(weights)[rows]
         return self.sign * (prices * np.exp(-index) if self.multiplicative else prices - index)
 
     def to_own_lot(self, prices: FloatArray) -> FloatArray:
@@ -154,10 +164,10 @@ class Homogenised:
 
     def biased_by_reserve(self) -> bool:
         """Whether the reserve cuts into the bids, and does not move in step with the covariates."""
-        if self.allows_for_reserve or not self.coefficients.any():
+        if self.allows_for_reserve or not (self.coefficients.any() and self.sample.has_reserve):
             return False
         starts, bids = self.sample.starts, self.levels(self.bids())
-        reserves = self.levels(self.to_reference(self.sample.reserve))[starts]
+        reserves = self.levels(self.reserves())
         lowest = np.nanquantile(bids, _FEW_CUT)
         if np.mean(reserves >= lowest) < _FEW_CUT:
             return False

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.dataset import if_read
@@ -18,11 +19,13 @@ from estimation.errors import InputError, quote
 from estimation.notices import Notice
 from estimation.result import SampleCount
 
+ArrayT = TypeVar("ArrayT", bound=NDArray[Any])
+
 _EXAMPLES = 5
 _ROLES = {"n_bidders": "n_bidders", "reserve": "reserve", "auction": "auction_id"}
 
 
-def read_only(array: FloatArray) -> FloatArray:
+def read_only(array: ArrayT) -> ArrayT:
     """For what is computed once and then shared, so that no user of it can spoil another's."""
     array.flags.writeable = False
     return array
@@ -54,9 +57,16 @@ class Sample:
         """In the file's own units and sign; NaN where missing."""
         return self.bids["bid"].to_numpy()
 
+    @property
+    def has_reserve(self) -> bool:
+        """Whether any auction has one."""
+        return bool(self.bids["reserve"].count())
+
     @cached_property
     def reserve(self) -> FloatArray:
         """NaN where there is none."""
+        if not self.has_reserve:
+            return np.broadcast_to(np.nan, len(self))
         return self.bids["reserve"].to_numpy()
 
     @cached_property
@@ -96,10 +106,10 @@ class Sample:
             return None
         return np.unique(self.bids["cluster"].to_numpy()[self.starts], return_inverse=True)[1]
 
-    @property
+    @cached_property
     def best(self) -> IntArray:
         """The position of each auction's best bid."""
-        return self.starts + self.sizes - 1
+        return read_only(self.starts + self.sizes - 1)
 
     @property
     def is_best(self) -> BoolArray:
@@ -125,6 +135,12 @@ class Sample:
         """What each bid's auction fetched."""
         return self.paid[self.auction]
 
+    def rows_of(self, auctions: IntArray) -> IntArray:
+        """The positions of these auctions' bids."""
+        sizes = self.sizes[auctions]
+        ends = np.cumsum(sizes)
+        return np.repeat(self.best[auctions] + 1 - ends, sizes) + np.arange(sizes.sum())
+
     def anywhere_in_auction(self, flags: BoolArray) -> BoolArray:
         """Spread a flag on a bid to all the bids of its auction."""
         flagged = np.zeros(self.auctions, dtype=bool)
@@ -134,7 +150,7 @@ class Sample:
     def column(self, name: str, *, option: str) -> pl.Series:
         """The file's column of this name, or else the role of this name."""
         if name in _ROLES and match_column(name, self.columns.columns) is None:
-            return self.bids[_ROLES[name]].alias(name)
+            return if_read(self.bids[_ROLES[name]], role=True).alias(name)
         return if_read(self.columns[find_column(name, self.columns.columns, field=option)])
 
     def numbers(self, name: str, *, option: str) -> FloatArray:
@@ -170,7 +186,26 @@ class Sample:
             self,
             bids=self.bids.filter(kept),
             columns=self.columns.filter(kept) if self.columns.width else self.columns,
-            dropped=(*self.dropped, Dropped(reason, why, int(flags.sum()), examples)),
+            dropped=(*self.dropped, Dropped(reason, why, int(np.count_nonzero(flags)), examples)),
+        )
+
+    def drop_auctions(self, flags: BoolArray, reason: str, why: str | None) -> "Sample":
+        """As `drop`, with a flag for each auction."""
+        return self.drop(flags[self.auction], reason, why) if flags.any() else self
+
+    @property
+    def winners(self) -> "Sample":
+        """The best bid of each auction."""
+        return self if len(self) == self.auctions else self._without_losers
+
+    @cached_property
+    def _without_losers(self) -> "Sample":
+        best = pl.Series(self.best)
+        return replace(
+            self,
+            bids=self.bids[best],
+            columns=self.columns[best] if self.columns.width else self.columns,
+            dropped=(*self.dropped, Dropped("losing_bid", None, len(self) - len(best), ())),
         )
 
     def require_auctions(self, fewest: int, purpose: str) -> None:
@@ -192,13 +227,15 @@ class Sample:
         """The rows of such a table that have a bid, sorted by `row`."""
         table = table.drop_nulls("bid") if table["bid"].has_nulls() else table
         rows = table["row"].to_numpy()
-        places = np.full(rows.max(initial=0) + 1, -1, dtype=np.int32)
-        places[rows] = np.arange(len(rows), dtype=np.int32)
-        order = places[places >= 0]
+        absent = len(rows)
+        places = np.full(rows.max(initial=0) + 1, absent, dtype=np.uint32)
+        places[rows] = np.arange(len(rows), dtype=np.uint32)
+        present = np.flatnonzero(places != absent)
         # Only a wide file has several bids in a row, and needs a real sort.
-        if len(order) < len(rows):
+        if len(present) < len(rows):
             return table.sort("row", maintain_order=True)
-        return table.rechunk()[order]
+        others = table.drop("row").rechunk()[pl.Series(places[present])]
+        return others.insert_column(0, pl.Series("row", present))
 
     def count(self) -> SampleCount:
         dropped: dict[str, int] = {}

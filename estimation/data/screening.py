@@ -88,7 +88,7 @@ class Exclusion:
 
 def reserve_binds(sample: Sample) -> bool:
     """Whether some bidder stayed out of an auction with a reserve."""
-    if not sample.bids["reserve"].count():
+    if not sample.has_reserve:
         return False
     full = 1 if sample.description.observed == "winning_bid" else sample.n_bidders[sample.starts]
     return bool(np.any((sample.turnout < full) & ~np.isnan(sample.reserve[sample.starts])))
@@ -96,7 +96,7 @@ def reserve_binds(sample: Sample) -> bool:
 
 def reserves_vary(lots: Homogenised) -> bool:
     """Whether the reserves for the reference lot differ by over a tenth of the bids' spread."""
-    if np.isnan(lots.sample.reserve).all():
+    if not lots.sample.has_reserve:
         return False
     reserves, bids = lots.to_reference(lots.sample.reserve), lots.bids()
     spread = np.ptp(np.nanquantile(bids, [0.1, 0.9]))
@@ -109,7 +109,7 @@ def crowds_reserve(lots: Homogenised) -> bool:
 
     A bidder who is alone may bid the reserve whatever its value, and is not counted.
     """
-    if np.isnan(lots.sample.reserve).all():
+    if not lots.sample.has_reserve:
         return False
     room = lots.bids() - lots.to_reference(lots.sample.reserve)
     room = room[~np.isnan(room) & (lots.sample.n_bidders != 1)]
@@ -124,7 +124,7 @@ def screen(lots: Homogenised, *, knows_rivals: bool = True, most: int = MOST_CLA
     Reserves fall into at most `most` classes, or three if they take only three values.
     """
     sample = lots.sample
-    reserves = lots.to_reference(sample.reserve)[sample.starts]
+    reserves = lots.reserves()
     binds = reserve_binds(sample)
     matters = binds or (not knows_rivals and reserves_vary(lots))
     return Screening(

@@ -28,7 +28,7 @@ def starting_sample(dataset: Dataset, options: Options) -> Sample:
     sample = _where(Sample(dataset.bids, columns, dataset.description), options)
     sample = with_clusters(sample, options)
     if dataset.description.observed == "winning_bid":
-        return winning_bids_only(sample)
+        return sample.winners
     if dataset.description.bidder is None:
         return sample
     earlier = pl.col("bidder").is_not_null() & ~pl.struct("auction", "bidder").is_last_distinct()
@@ -50,7 +50,7 @@ def with_bids(sample: Sample) -> Sample:
 
 
 def within_reserve(sample: Sample) -> Sample:
-    if not sample.bids["reserve"].count():
+    if not sample.has_reserve:
         return sample
     return sample.drop(
         sample.description.sign * (sample.bid - sample.reserve) < 0,
@@ -74,13 +74,13 @@ def with_rivals(sample: Sample, *, known: bool = True) -> Sample:
             "Upload the data with `n_bidders` set to the column that holds it.",
         )
     sample = with_counted_bidders(sample)
-    sample = sample.drop(
-        np.repeat(sample.sizes > sample.n_bidders[sample.starts], sample.sizes),
+    sample = sample.drop_auctions(
+        sample.sizes > sample.n_bidders[sample.starts],
         "more_bids_than_bidders",
         "the auction has more bids than its stated number of bidders",
     )
-    return sample.drop(
-        (sample.n_bidders == 1) & known,
+    return sample.drop_auctions(
+        (sample.n_bidders[sample.starts] == 1) & known,
         "single_bidder",
         "a bid without a rival says nothing about value",
     )
@@ -169,12 +169,6 @@ def with_bidder_types(sample: Sample, types: pl.Series) -> Sample:
         "missing_bidder_type",
         "the type of a bidder in the auction is missing",
     )
-
-
-def winning_bids_only(sample: Sample) -> Sample:
-    losing = np.ones(len(sample), dtype=bool)
-    losing[sample.best] = False
-    return sample.drop(losing, "losing_bid", None)
 
 
 def in_auctions_with(

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from estimation.arrays import BoolArray, FloatArray
 from estimation.data.homogenise import homogenise
 from estimation.data.sample import Sample
-from estimation.data.selection import winning_bids_only, with_covariates
+from estimation.data.selection import with_covariates
 from estimation.errors import InputError, listing
 from estimation.notices import Notice
 from estimation.options import Options, PolicyOptions
@@ -25,10 +26,10 @@ def without_impossible(findings: Findings, sample: Sample, options: Options) -> 
     low, high = _payable(sample, options)
     for name, table in findings.tables.items():
         wrong = _impossible_rows(table, sample.description.sign, low, high)
-        if wrong is not None and table.select(wrong.any()).item():
+        if wrong.any():
             keys = {"bid", "reserve", "u", "mean_bidders"}
             figures = [c for c, kind in table.schema.items() if kind.is_float() and c not in keys]
-            tables[name] = table.with_columns(pl.when(~wrong).then(pl.col(figures)))
+            tables[name] = table.with_columns(pl.when(pl.Series(~wrong)).then(pl.col(figures)))
             withheld.append(f"table {name}")
     for name in set(_GAINS) & set(estimates):
         gain = estimates[name]
@@ -62,7 +63,7 @@ def _payable(sample: Sample, options: Options) -> tuple[float, float]:
     if not isinstance(options, PolicyOptions):
         return -np.inf, np.inf
     try:
-        lots = homogenise(with_covariates(winning_bids_only(sample), options), options)
+        lots = homogenise(with_covariates(sample.winners, options), options)
     except InputError:  # the covariates suit only the rows that the method used
         return -np.inf, np.inf
     prices = lots.sign * lots.bids()
@@ -73,24 +74,25 @@ def _payable(sample: Sample, options: Options) -> tuple[float, float]:
     return min(ends), max(ends)
 
 
-def _impossible_rows(table: pl.DataFrame, sign: int, low: float, high: float) -> pl.Expr | None:
-    """Of bounds, the inner end must be payable. A reserve can itself be the price.
+def _impossible_rows(table: pl.DataFrame, sign: int, low: float, high: float) -> BoolArray:
+    """Of bounds, the inner end must be payable. A reserve can itself be the price."""
 
-    None if the table has no figure that could be judged.
-    """
-
-    def column(*names: str) -> pl.Expr:
+    def column(*names: str) -> FloatArray:
         present = [pl.col(name).cast(pl.Float64) for name in names if name in table.columns]
-        return (pl.coalesce(present) if present else pl.lit(None, pl.Float64)).fill_nan(None)
+        if not present:
+            return np.array(np.nan)
+        return table.select(pl.coalesce(present)).to_series().to_numpy()
 
-    bid, reserve, room = column("bid"), column("reserve"), _ROUNDING * (high - low)
-    faults = []
+    wrong = np.zeros(table.height, dtype=bool)
     if {"bid", "value"} <= set(table.columns):
-        faults.append(sign * (bid - column("value")) > _ROUNDING * bid.abs())
+        bid, value = column("bid"), column("value")
+        losing = np.flatnonzero(bid > value if sign > 0 else bid < value)
+        wrong[losing] = np.abs(bid[losing] - value[losing]) > _ROUNDING * np.abs(bid[losing])
     if {"revenue", "revenue_low", "revenue_high"} & set(table.columns):
-        faults.append(column("revenue", "revenue_low") > pl.max_horizontal(high, reserve) + room)
-        faults.append(column("revenue", "revenue_high") < pl.min_horizontal(low, reserve) - room)
-    return pl.any_horizontal(faults).fill_null(False) if faults else None
+        reserve, room = column("reserve"), _ROUNDING * (high - low)
+        wrong |= column("revenue", "revenue_low") > np.fmax(high, reserve) + room
+        wrong |= column("revenue", "revenue_high") < np.fmin(low, reserve) - room
+    return wrong
 
 
 def _without_empty_intervals(findings: Findings) -> Findings:

@@ -14,6 +14,7 @@ from estimation.arrays import FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
 from estimation.notices import Notice
 from estimation.numerics.lookup import read_off
+from estimation.numerics.sorting import in_order
 from estimation.result import Estimate, Findings, HypothesisTest
 
 _FEWEST_AUCTIONS = 10
@@ -41,10 +42,14 @@ def independence_findings(
     if np.count_nonzero(pairs) < _FEWEST_AUCTIONS:
         return Findings(tests={"independence": HypothesisTest(null=_NULL)})
 
-    scores, lost = np.zeros(len(auction)), 0.0
+    scores: FloatArray = np.zeros(len(bids))
+    lost = 0.0
     for rows, ordered in ranked or _ranked(bids, sample.n_bidders if groups is None else groups):
-        scores[rows] = _normal_scores(bids[rows], ordered)
-        lost += np.mean(sizes[auction[rows]]) - 1
+        if len(rows) == len(bids):
+            scores, lost = _normal_scores(bids, ordered), pairs.sum() / len(bids)
+        else:
+            scores[rows] = _normal_scores(bids[rows], ordered)
+            lost += np.mean(sizes[auction[rows]]) - 1
     slopes = np.count_nonzero(lots.coefficients)
     lost += slopes * pairs.sum() / sizes.sum()
     own_squares = np.bincount(auction, scores**2)
@@ -84,7 +89,7 @@ def _ranked(bids: FloatArray, groups: IntArray) -> list[tuple[IntArray, FloatArr
     seen = ~np.isnan(bids)
     labels = np.flatnonzero(np.bincount(groups[seen]))
     members = (np.flatnonzero(seen & (groups == label)) for label in labels)
-    return [(rows, np.sort(bids[rows])) for rows in members]
+    return [(rows, in_order(bids[rows])) for rows in members]
 
 
 def _normal_scores(bids: FloatArray, ordered: FloatArray) -> FloatArray:
@@ -93,4 +98,5 @@ def _normal_scores(bids: FloatArray, ordered: FloatArray) -> FloatArray:
     places = np.searchsorted(ordered, knots) + np.searchsorted(ordered, knots, side="right")
     scores = read_off(bids, knots, ndtri(places / (2 * len(bids))))
     scores -= scores.mean()
-    return np.asarray(scores / np.sqrt(np.mean(scores**2)) if len(knots) > 1 else 0 * scores)
+    scores *= np.sqrt(len(scores) / (scores @ scores)) if len(knots) > 1 else 0
+    return scores

@@ -33,8 +33,10 @@ def omitted_covariates(lots: Homogenised) -> list[Notice]:
         return []
     bids, count = lots.bids()[best], np.unique(sample.n_bidders[best], return_inverse=True)[1]
     if sample.description.mechanism == "first_price":  # every bid says as much about the lot
-        totals = np.bincount(sample.auction, np.where(np.isnan(sample.bid), 0, lots.bids()))
-        bids = totals[sample.auction[best]] / sample.turnout[sample.auction[best]]
+        auctions = sample.auction[best]
+        rows = sample.rows_of(auctions)
+        totals = np.bincount(sample.auction[rows], np.nan_to_num(lots.bids()[rows]))
+        bids = totals[auctions] / sample.turnout[auctions]
 
     def within(numbers: FloatArray) -> FloatArray:
         return np.asarray(numbers - (group_means(count) @ numbers)[count])

@@ -13,7 +13,6 @@ A winner's curse lowers that response, even below 0. Better lots drawing more bi
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 from scipy.special import ndtr
 
 from estimation import prose
@@ -25,6 +24,7 @@ from estimation.model.market import Market
 from estimation.notices import Notice
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.ranks import RANK_MASSES, RANKS
+from estimation.numerics.sorting import middle_ranks
 from estimation.options import PLAUSIBLE_RISK_AVERSION
 from estimation.result import Estimate, Findings, HypothesisTest
 
@@ -77,7 +77,7 @@ def unknown_rivals_test(lots: Homogenised) -> HypothesisTest:
     for label in np.unique(classes):
         rows = seen & (classes[sample.auction] == label)
         if rows.any():
-            ranks[rows] = (scipy.stats.rankdata(bids[rows]) - 0.5) / rows.sum() - 0.5
+            ranks[rows] = (middle_ranks(bids[rows]) - 0.5) / rows.sum() - 0.5
             competition[rows] = np.mean(1 / sample.n_bidders[rows]) - 1 / sample.n_bidders[rows]
     scores = np.bincount(sample.auction, ranks * competition)
     commonest = np.bincount(sample.n_bidders[sample.starts]).max()

@@ -15,6 +15,7 @@ from estimation.diagnostics.omitted import omitted_covariates
 from estimation.errors import InputError
 from estimation.notices import Notice
 from estimation.numerics.outliers import pooled_fences
+from estimation.numerics.sorting import known, quantile
 from estimation.options import Options
 from estimation.prose import amount, percent
 from estimation.result import Findings
@@ -44,13 +45,14 @@ def sample_findings(
         every_bid = sample.description.observed == "all_bids"
         if every_bid and "dependent_bids" not in handles and "independence" not in own.tests:
             found = independence_findings(lots, options.confidence, warn=True)
-    known = {notice.code for notice in own.warnings}
-    notices += [] if "outlying_bids" in known else _outliers(lots)
-    return found + Findings(warnings=[notice for notice in notices if notice.code not in known])
+    said = {notice.code for notice in own.warnings}
+    notices += [] if "outlying_bids" in said else _outliers(lots)
+    return found + Findings(warnings=[notice for notice in notices if notice.code not in said])
 
 
 def unlike_lots(lots: Homogenised) -> list[Notice]:
-    low, high = np.nanquantile(lots.sign * lots.bids()[lots.sample.best], [0.05, 0.95])
+    best = known(lots.sign * lots.bids()[lots.sample.best])
+    low, high = quantile(best, 0.05), quantile(best, 0.95)
     message = (
         f"Winning bids run from {amount(low)} to {amount(high)} even without the extremes, so the "
         "lots are hardly alike, and the model reads their differences as markups. Do not rely on "
@@ -111,7 +113,7 @@ def _hidden_by_reserve(lots: Homogenised) -> list[Notice]:
 
 def _outliers(lots: Homogenised) -> list[Notice]:
     bids = lots.bids()
-    low, high = pooled_fences(bids[~np.isnan(bids)])
+    low, high = pooled_fences(known(bids))
     return flagged(
         lots.sample.bids["row"].filter((bids < low) | (bids > high)),
         "outlying_bids",

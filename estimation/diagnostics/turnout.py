@@ -27,7 +27,7 @@ def turnout_findings(lots: Homogenised, environment: Environment | None) -> Find
     The latter is the relative change in turnout from the loosest to the strictest quartile.
     `environment` has the least values that the bids allow; without it they are the bids.
     """
-    sample, reserves = lots.sample, lots.to_reference(lots.sample.reserve)[lots.sample.starts]
+    sample, reserves = lots.sample, lots.reserves()
     kept = ~np.isnan(reserves)
     if kept.sum() < _FEWEST_AUCTIONS or not reserves_vary(lots):
         return Findings()

@@ -13,6 +13,7 @@ from estimation.model.environment import AuctionFormat, Environment
 from estimation.model.forecast import Forecast
 from estimation.model.unlike.bidders import UnlikeBidders
 from estimation.numerics.outliers import fences
+from estimation.numerics.sorting import in_order, known
 from estimation.result import Findings
 
 PRICE_SHARES: FloatArray = np.arange(1, 20) / 20
@@ -39,11 +40,11 @@ class LotModel:
     @classmethod
     def of(cls, lots: Homogenised, whole: Sample | None = None) -> "LotModel":
         """If `lots` has only the winning bids, a second price needs the `whole` sample."""
-        paid = lots.bids()[lots.sample.best]
-        paid = np.sort(paid[~np.isnan(paid)])
-        worst, design = float(paid[paid >= fences(paid)[0]][0]), lots.design.without_bids()
-        prices = lots.prices() if whole is None else lots.to_reference(whole.paid)
-        prices = np.sort(prices[~np.isnan(prices)])
+        best = lots.bids()[lots.sample.best]
+        paid = lots.prices() if whole is None else lots.to_reference(whole.paid)
+        prices = in_order(known(paid))
+        best = prices if np.array_equal(best, paid, equal_nan=True) else in_order(known(best))
+        worst, design = float(best[best >= fences(best)[0]][0]), lots.design.without_bids()
         model = cls(lots.scale, design, lots.coefficients, lots.covariance, lots.reference, worst)
         if not len(prices):
             return model

@@ -18,7 +18,7 @@ from estimation.arrays import FloatArray
 from estimation.data.design import Design, build_design, unusable_covariates
 from estimation.data.sample import Sample
 from estimation.data.scale import Scale
-from estimation.data.selection import winning_bids_only
+from estimation.data.selection import within_reserve
 from estimation.numerics.gram import gram
 from estimation.options import Options
 
@@ -121,12 +121,13 @@ class Forecast:
 
 def sold_lots(sample: Sample, options: Options) -> Sample:
     """A row for each auction with a price, with or without rivals. Its `bid` is that price."""
-    valid = ~np.isnan(sample.bid) & ~(sample.description.sign * (sample.bid - sample.reserve) < 0)
+    sample = within_reserve(sample)
+    valid = ~np.isnan(sample.bid)
     if options.covariates:
         valid &= ~sample.anywhere_in_auction(unusable_covariates(sample, options.covariates))
         valid &= (sample.bid > 0) | (options.heterogeneity == "additive")
     sample = sample.drop(~valid, "unusable", None)
-    winners = winning_bids_only(sample)
+    winners = sample.winners
     priced = replace(winners, bids=winners.bids.with_columns(bid=sample.paid))
     return priced.drop(np.isnan(sample.paid), "unpriced", None)
 

@@ -5,9 +5,9 @@ parts it from the others, or if it lies several times their whole spread away.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from estimation.arrays import FloatArray
+from estimation.numerics.sorting import order_statistic
 
 _TAIL_SHARE = 0.05
 _FEWEST_IN_TAIL = 2
@@ -17,26 +17,21 @@ _NEIGHBOURS = 20
 
 
 def pooled_fences(bids: FloatArray) -> tuple[float, float]:
-    """`fences` without gulfs, for which the bids need not be sorted."""
+    """`fences` without gulfs, which bids from several distributions may have. Any order will do."""
     tail = _tail(len(bids))
     if len(bids) < 5 * tail:
         return -np.inf, np.inf
-    parted = np.partition(bids, tail)
-    parted[tail + 1 :].partition(-1 - tail)
-    return fences(parted, gulfs=False)
+    low, high = order_statistic(bids, tail), order_statistic(bids, -1 - tail)
+    reach = _SPREADS * (high - low) or np.inf
+    return low - reach, high + reach
 
 
-def fences(ordered: FloatArray, *, gulfs: bool = True) -> tuple[float, float]:
-    """The limits of the ordinary bids among these sorted ones. Each tail may lose 5%, or two.
-
-    Bids pooled from several distributions may have gaps: for them, turn `gulfs` off.
-    """
+def fences(ordered: FloatArray) -> tuple[float, float]:
+    """The limits of the ordinary bids among these sorted ones. Each tail may lose 5%, or two."""
     tail = _tail(len(ordered))
     if len(ordered) < 5 * tail or ordered[tail] == ordered[-1 - tail]:
         return -np.inf, np.inf
     reach = _SPREADS * (ordered[-1 - tail] - ordered[tail])
-    if not gulfs:
-        return float(ordered[tail] - reach), float(ordered[-1 - tail] + reach)
     lowest = -ordered[4 * tail + _NEIGHBOURS :: -1]
     return -_upper_fence(lowest, tail, reach), _upper_fence(ordered, tail, reach)
 
@@ -54,7 +49,7 @@ def _upper_fence(ordered: FloatArray, tail: int, reach: float) -> float:
     if len(places) <= _NEIGHBOURS:
         return fence
     scaled = gaps[places] * (places + 1)
-    usual = sliding_window_view(scaled[1:], _NEIGHBOURS).mean(axis=1)
+    usual = np.convolve(scaled[1:], np.full(_NEIGHBOURS, 1 / _NEIGHBOURS), "valid")
     gulfs = places[: len(usual)][scaled[: len(usual)] > _GULF * usual]
     gulfs = gulfs[gulfs < tail]
     return min(fence, falling[gulfs[-1]] - gaps[gulfs[-1]] / 2) if len(gulfs) else fence

@@ -7,6 +7,7 @@ from estimation.model.environment import Environment
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
 from estimation.numerics.ranks import RANKS
+from estimation.numerics.sorting import known, quantile
 
 _EVEN_RANKS = (np.arange(200) + 0.5) / 200
 
@@ -17,14 +18,17 @@ def markup(bids: FloatArray, values: FloatArray, sign: int) -> FloatArray:
     Prices are in the user's terms. The markup is NaN where its base is not positive.
     """
     base = values if sign > 0 else bids
-    return np.abs(values - bids) / np.where(base > 0, base, np.nan)
+    return np.asarray(np.abs(values - bids) / _positive(base))
+
+
+def _positive(prices: FloatArray) -> FloatArray:
+    return prices if (prices > 0).all() else np.where(prices > 0, prices, np.nan)
 
 
 def median_markup(markups: FloatArray) -> FloatArray:
     """Along the last axis, among the markups that are defined; NaN where none is."""
-    undefined = np.isnan(markups).all(axis=-1, keepdims=True)
-    medians = np.nanmedian(np.where(undefined, 0, markups), axis=-1)
-    return np.where(np.all(undefined, axis=-1), np.nan, medians)
+    rows = markups.reshape(-1, markups.shape[-1])
+    return np.reshape([quantile(known(row), 0.5) for row in rows], markups.shape[:-1])
 
 
 def fitted_markup(environment: Environment) -> Drawn:

@@ -138,10 +138,11 @@ def test_every_warning_of_dropped_bids_says_what_to_do():
         for path in (Path(__file__).parents[2] / "estimation").rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Call)
-        and ast.unparse(node.func).endswith(".drop")
+        and ast.unparse(node.func).endswith((".drop", ".drop_auctions"))
         and len(node.args) == 3
         and not isinstance(node.args[0], ast.Constant)  # a frame's columns
         and ast.unparse(node.args[2]) != "None"
+        and ast.unparse(node.args[1]) != "reason"  # one passes it on to the other
     }
     assert warned == set(REMEDIES)
     bids = simulation.first_price_auctions(100, 3, rng=0)

@@ -11,7 +11,7 @@ import pytest
 
 from estimation import InputError, read_dataset
 from estimation.catalog import METHODS, find_method
-from estimation.data.dataset import pack, to_parquet
+from estimation.data.dataset import pack, to_parquet, unpack
 from estimation.data.export import export, export_batches
 from service.precheck import precheck
 from workers.store.files import File
@@ -82,6 +82,40 @@ def test_a_check_fetches_only_the_columns_that_the_method_asks_for():
         check(where={"x7": [2]})
     with pytest.raises(InputError, match="never has '-1'"):
         check(where={"^v$": [-1]})
+
+
+def many_bids(**columns):
+    auction = np.arange(60_000) // 3
+    bids = np.random.default_rng(0).random(len(auction))
+    return pl.DataFrame({"sale": auction + 7, "offer": bids} | columns)
+
+
+def test_a_column_that_repeats_a_role_is_stored_once_and_comes_back():
+    bids = many_bids()
+    bids = bids.with_columns(copy="offer", nearly=bids["offer"].clone().scatter(5, 0.5))
+    dataset = read_dataset(bids, auction="sale", bid="offer")
+    stored = pack(dataset)
+    assert len(stored) < 3 * 8 * bids.height  # the bids, `nearly` and the whole numbers
+    again = unpack(stored, dataset.facts)
+    for ours, theirs in ((again.bids, dataset.bids), (again.columns, dataset.columns)):
+        assert ours.schema == theirs.schema
+        assert ours.equals(theirs)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"where": {"sale": [1]}}, {"where": {"auction": [1]}}, {"covariates": ["size"]}],
+    ids=["a repeated role", "a role", "a data row"],
+)
+def test_a_check_of_few_columns_refuses_in_the_words_of_the_job(options):
+    sizes = ["big" if row == 41_234 else "1" for row in range(60_000)]
+    dataset = read_dataset(many_bids(size=sizes), auction="sale", bid="offer")
+    method = find_method("independent_values")
+    with pytest.raises(InputError) as whole:
+        method.sample(dataset, method.parse(options))
+    with pytest.raises(InputError) as part:
+        precheck(method, method.parse(options), StoredTable(File.of(pack(dataset))), dataset.facts)
+    assert str(part.value) == str(whole.value)
 
 
 def test_of_a_dataset_too_large_to_check_only_the_names_are(monkeypatch):

@@ -3,7 +3,7 @@
 from workers.store import files
 from workers.store.connection import Connection, new_id
 from workers.store.errors import ConflictError, NotFoundError
-from workers.store.records import DatasetRecord, Idempotency
+from workers.store.records import FORMAT, DatasetRecord, Idempotency
 from workers.store.room import Room
 
 
@@ -15,7 +15,7 @@ class DatasetStore:
         dataset_id = self._connection.earlier("dataset", owner, once)
         if dataset_id is None:
             self._room.require(table.size)
-            staged = files.stage(self._connection, {"table": table})
+            staged = files.Staging(self._connection, FORMAT).finish({"table": table})
             dataset_id = self._connection.create(
                 "dataset", owner, once, id=new_id("ds"), facts=facts, **staged
             )

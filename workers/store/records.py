@@ -10,8 +10,9 @@ from pydantic import BaseModel, ConfigDict, Field, Json
 from workers.store.errors import ConflictError, NotFoundError
 
 # Format 2 adds a job's labels and webhook, whose defaults suit a job of format 1, and queues by
-# owner, to which the sweep moves older jobs. Files are as they were, and keep their number.
-FORMAT, FILES_FORMAT = 2, 1
+# owner, to which the sweep moves older jobs. A dataset's table may name a role in place of a column
+# that repeats it. The files of results are as they were, and keep their number.
+FORMAT, RESULT_FORMAT = 2, 1
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 WebhookStatus = Literal["pending", "delivered", "failed"]

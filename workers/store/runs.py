@@ -1,12 +1,13 @@
 """A job's life on the workers. Only the current attempt can change a job."""
 
 from collections.abc import Mapping
-from typing import Literal
+from contextlib import AbstractContextManager
+from typing import IO, Literal
 
-from workers.store import files
 from workers.store.connection import EXPRESS, MAIN, Connection
 from workers.store.errors import UnavailableError
-from workers.store.records import Run, failure
+from workers.store.files import File, Staging
+from workers.store.records import RESULT_FORMAT, Run, failure
 from workers.store.room import Room
 
 MOST_CRASHES = 3
@@ -31,13 +32,29 @@ class RunStore:
     def report(self, run: Run, progress: float, stage: str) -> bool:
         return bool(self._call("report", run, progress=round(progress, 4), stage=stage))
 
+    def staging(self) -> Staging:
+        return Staging(self._connection, RESULT_FORMAT)
+
+    def table_file(
+        self, staging: Staging, name: str, most_bytes: int
+    ) -> AbstractContextManager[IO[bytes]]:
+        """For a table that is written ahead of `succeed`."""
+        self._room.require_for_result(most_bytes)
+        return staging.file(f"table/{name}")
+
     def succeed(
-        self, run: Run, result: bytes, tables: Mapping[str, bytes], fit: bytes | None = None
+        self,
+        run: Run,
+        result: bytes,
+        tables: Mapping[str, bytes],
+        fit: bytes | None = None,
+        begun: Staging | None = None,
     ) -> None:
         contents = {"result": result} | {f"table/{name}": table for name, table in tables.items()}
         contents |= {"fit": fit} if fit else {}
-        self._room.require_for_result(sum(map(len, contents.values())))
-        staged = files.stage(self._connection, {n: files.File.of(c) for n, c in contents.items()})
+        if begun is None:
+            self._room.require_for_result(sum(map(len, contents.values())))
+        staged = (begun or self.staging()).finish({n: File.of(c) for n, c in contents.items()})
         if self._call("succeed", run, **staged) == "no_data":
             raise UnavailableError("store_unavailable", "Redis lost part of the result.")
 

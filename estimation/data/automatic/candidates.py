@@ -12,7 +12,6 @@ from estimation.arrays import FloatArray
 from estimation.data.design import build_design, unusable_covariates
 from estimation.data.names import folded
 from estimation.data.sample import Sample
-from estimation.data.selection import winning_bids_only
 from estimation.errors import InputError
 from estimation.options import Options
 
@@ -54,7 +53,7 @@ def lot_columns(sample: Sample, options: Options) -> Iterator[tuple[pl.Series, s
 def forms(sample: Sample, own: pl.Series) -> Iterator[Candidate]:
     """The column as it is, its logarithm and its categories. An id has none of them."""
     name, levels = own.name, own.drop_nulls().n_unique()
-    lots = winning_bids_only(replace(sample, columns=pl.DataFrame([sample.columns[name]])))
+    lots = replace(sample, columns=pl.DataFrame([sample.columns[name]])).winners
     category = [f"C({name})"] * (levels <= min(_MOST_LEVELS, len(own) / AUCTIONS_PER_COEFFICIENT))
     texts, numbers = [name], None
     if not own.dtype.is_temporal():

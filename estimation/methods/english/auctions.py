@@ -17,7 +17,7 @@ from estimation.arrays import FloatArray, IntArray
 from estimation.data.homogenise import Homogenised, homogenise
 from estimation.data.rank_regression import Spells, rank_regression
 from estimation.data.sample import Sample
-from estimation.data.selection import winning_bids_only, with_covariates, with_rivals
+from estimation.data.selection import with_covariates, with_rivals
 from estimation.errors import InputError
 from estimation.numerics.bootstrap import Draws, Resampler, replicate
 from estimation.options import IncrementOptions, Options
@@ -193,7 +193,7 @@ def usable_auctions(sample: Sample, options: IncrementOptions) -> Sample:
 
 def read_auctions(sample: Sample, options: IncrementOptions, *, button: bool = False) -> Auctions:
     """Covariates are fitted to winning bids: early bids need bear no relation to the lot."""
-    lots = homogenise(winning_bids_only(sample), options)
+    lots = homogenise(sample.winners, options)
     second_price = sample.description.mechanism == "second_price"
     sealed = second_price and _shows_every_value(sample)
     auctions = Auctions(sample, lots, options.increment, button or second_price, sealed)

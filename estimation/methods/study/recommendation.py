@@ -10,7 +10,8 @@ from scipy.special import ndtri
 
 from estimation.data.screening import reserve_binds
 from estimation.findings.envelope import envelope, middle
-from estimation.numerics.outliers import fences
+from estimation.numerics.outliers import pooled_fences
+from estimation.numerics.sorting import in_order
 from estimation.policy.competition import extra_bidder_gain
 from estimation.policy.regret import least_regret
 from estimation.result import Estimate, Findings
@@ -158,8 +159,8 @@ def _auctions_to_confirm(
     if effect <= 0:
         return Estimate()
     prices = inquiry.lots.prices()
-    prices = np.sort(np.nan_to_num(prices, nan=inquiry.outside_value))
-    prices = np.clip(prices, *fences(prices, gulfs=False))
+    prices = in_order(np.nan_to_num(prices, nan=inquiry.outside_value))
+    prices = np.clip(prices, *pooled_fences(prices))
     treated = np.maximum(prices, reserve)
     treated[: round(unsold * len(prices))] = inquiry.outside_value
     treated[round(unsold * len(prices)) :] += (prices.mean() + effect - treated.mean()) / max(

@@ -125,7 +125,7 @@ class Inquiry:
     def _reading(self, environment: Environment, used: Sample) -> Reading:
         """Bidders who knew that they were alone reveal no value, but a reserve sets their price."""
         lone = (self.sample.n_bidders == 1)[self.sample.starts]
-        reserves = self.lots.to_reference(self.sample.reserve)[self.sample.starts][lone]
+        reserves = self.lots.reserves()[lone]
         if used.n_bidders.min() > 1 and not np.isnan(reserves).all():
             share = np.count_nonzero(~np.isnan(reserves)) / self.sample.auctions
             environment = environment.with_lone_bidders(share, float(np.nanmedian(reserves)))

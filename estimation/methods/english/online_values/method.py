@@ -17,7 +17,7 @@ from pydantic import Field, model_validator
 from estimation.arrays import BoolArray
 from estimation.data.homogenise import homogenise
 from estimation.data.sample import Sample
-from estimation.data.selection import winning_bids_only, with_covariates
+from estimation.data.selection import with_covariates
 from estimation.errors import InputError
 from estimation.method import Method
 from estimation.methods.english.auctions import Auctions, opened_within
@@ -72,7 +72,7 @@ def select(sample: Sample, options: OnlineValuesOptions) -> Sample:
 
 
 def estimate(sample: Sample, options: OnlineValuesOptions, progress: Progress) -> Fit:
-    winners, confidence = winning_bids_only(sample), options.confidence
+    winners, confidence = sample.winners, options.confidence
     start = homogenise(winners, options, groups=np.zeros(len(winners), dtype=np.intp))
     auctions = Auctions(sample, start, options.increment, button=False, sealed=False)
     given = "third" if options.late else options.revealed

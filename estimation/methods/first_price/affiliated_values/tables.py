@@ -29,7 +29,7 @@ def value_findings(lots: Homogenised, markets: Sequence[Inverted], confidence: f
             f"{lots.sample.auctions:,} auctions is {with_interval(estimate, confidence, percent)}."
         ],
         estimates={"median_markup": estimate},
-        tables={"values": table.sort("row")},
+        tables={"values": lots.sample.in_file_order(table)},
         warnings=negative_costs(lots, table["value"].to_numpy()),
     )
 

@@ -21,6 +21,7 @@ from estimation.errors import InputError
 from estimation.model.turnout import Turnout
 from estimation.numerics.outliers import fences, pooled_fences
 from estimation.numerics.ranks import RANKS
+from estimation.numerics.sorting import in_order, known
 
 _TAIL_SHARES = 1e-5 * 2.0 ** np.arange(7)
 _EDGE_SHARES = np.concatenate(
@@ -157,16 +158,17 @@ def with_like_counts(screening: Screening) -> Screening:
 def group_bids(lots: Homogenised, screening: Screening, risk_aversion: float) -> list[Group]:
     sample, bids = lots.sample, lots.bids()
     labels = screening.labels
-    of_bid = np.where(np.isnan(bids), -1, labels[sample.auction])
+    seen = ~np.isnan(bids)
     present = np.flatnonzero(np.bincount(labels, sample.turnout))
     overall = -np.inf, np.inf
     if len(present) > 1:
-        overall = pooled_fences(bids[of_bid >= 0])
+        overall = pooled_fences(known(bids))
     groups = []
     for label in present:
-        rows, auctions = np.flatnonzero(of_bid == label), labels == label
-        own = bids[rows]
-        ordered = np.sort(own)
+        auctions = labels == label
+        rows = np.flatnonzero(auctions[sample.auction] & seen)
+        own = bids if len(rows) == len(bids) else bids[rows]
+        ordered = in_order(own)
         ordinary, kept = _ordinary(own, ordered, overall)
         levels, places = _order_statistics(kept)
         turnout, count = Turnout.seen_in(screening.n_bidders[auctions]), int(auctions.sum())
@@ -226,8 +228,8 @@ def _ordinary(
 def _order_statistics(ordered: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Distinct bids, closer in the tails. Bids that differ only by rounding error are tied."""
     noise = 1e-12 * np.abs(ordered[[0, -1]]).max()
-    starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > noise)
-    bounds = np.append(starts, len(ordered))
+    bounds = np.flatnonzero(np.concatenate([[True], np.diff(ordered) > noise, [True]]))
+    starts = bounds[:-1]
     wanted = np.round(_EDGE_SHARES * (len(ordered) - 1))
     chosen = np.unique(np.searchsorted(starts, wanted, side="right") - 1)
     return ordered[starts[chosen]], (bounds[chosen] + bounds[chosen + 1] + 1) / 2

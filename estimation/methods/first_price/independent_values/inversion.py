@@ -80,6 +80,8 @@ class Inversion:
 
     def for_each_bid(self, parts: Sequence[FloatArray]) -> FloatArray:
         """Arrays over each group's bids, in the sample's order; NaN for rows without a bid."""
+        if len(parts[0]) == len(self.lots.sample):
+            return parts[0]
         joined = np.full(len(self.lots.sample), np.nan)
         for group, part in zip(self.groups, parts, strict=True):
             joined[group.rows] = part

@@ -71,6 +71,7 @@ def estimate(sample: Sample, options: IndependentValuesOptions, progress: Progre
     confidence = options.confidence
     lots = allowing_for_reserve(homogenise(sample, options), options, progress.within(0, 0.05))
     inversion = invert_bids(lots, options, progress.within(0.05, 0.85))
+    values = value_findings(inversion, options, progress)
     progress(0.85, "checking the model")
     model = LotModel.of(lots)
     checks = (
@@ -87,7 +88,7 @@ def estimate(sample: Sample, options: IndependentValuesOptions, progress: Progre
         responses = response(inversion, confidence)
         checks += knowledge_findings(lots, responses, options.knows_rivals, confidence)
     findings = (
-        value_findings(inversion, options)
+        values
         + curve_findings(inversion, options, Rules(outside_value(options, model)[0]))
         + checks
         + lots.findings()

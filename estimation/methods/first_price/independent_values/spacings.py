@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dpotrs
 
 from estimation.arrays import FloatArray
 
@@ -103,17 +103,17 @@ def fit(data: Spacings, centre: FloatArray, spread: FloatArray, start: FloatArra
     for _ in range(_MOST_STEPS):
         jacobian = data.jacobian(coefficients)
         weighted = jacobian.T * data.precision
-        factor = cho_factor(weighted @ jacobian + np.diag(penalty), check_finite=False)
+        factor = np.linalg.cholesky(weighted @ jacobian + np.diag(penalty))
         descent = weighted @ (ratios - 1) - penalty * (coefficients - centre)
-        step = cho_solve(factor, descent, check_finite=False)
+        step = dpotrs(factor, descent, lower=1)[0]  # `cho_solve` spends longer on its checks
         if converged := bool(descent @ step < _TOLERANCE):
             break
         step *= min(1.0, _LONGEST_STEP / np.abs(data.basis @ step).max())
         while (trial := loss(coefficients + step))[0] > current - descent @ step / 4 + 1e-9:
             step /= 2
         coefficients, (current, ratios) = coefficients + step, trial
-    covariance = cho_solve(factor, np.eye(len(spread)), check_finite=False)
-    evidence = -current - np.log(spread * np.diag(factor[0])).sum()
+    covariance = dpotrs(factor, np.eye(len(spread)), lower=1)[0]
+    evidence = -current - np.log(spread * np.diag(factor)).sum()
     return CurveFit(
         coefficients, covariance, covariance @ weighted, covariance * penalty, evidence, converged
     )

@@ -9,9 +9,11 @@ from estimation.notices import Notice
 from estimation.numerics.interpolation import interpolator
 from estimation.numerics.intervals import interval_estimate
 from estimation.numerics.ranks import RANKS
+from estimation.numerics.sorting import sorting
 from estimation.policy.markup import markup, median_markup
+from estimation.progress import Progress
 from estimation.prose import percent, with_interval
-from estimation.result import Estimate, Findings
+from estimation.result import Estimate, Findings, with_nulls
 
 from .inversion import Inversion
 from .options import IndependentValuesOptions
@@ -20,36 +22,41 @@ _FOLLOWED_BIDS = 401  # places a median to a quarter of a percentile
 _EXTREME = 10  # times the gap from the median to the 90th percentile; it only warns
 
 
-def value_findings(inversion: Inversion, options: IndependentValuesOptions) -> Findings:
+def value_findings(
+    inversion: Inversion, options: IndependentValuesOptions, progress: Progress
+) -> Findings:
     lots, groups, curves = inversion.lots, inversion.groups, inversion.curves
     sample, confidence = lots.sample, options.confidence
     shading = inversion.for_each_bid([curve.shading for curve in curves])
     scale = np.exp(lots.index()) if lots.multiplicative and lots.coefficients.size else 1.0
-    values = sample.bid + lots.sign * shading * scale
+    values = sample.bid + lots.sign * scale * shading
     markups = markup(sample.bid, values, lots.sign)
+    outliers = np.zeros(len(sample), dtype=bool)
+    outliers[np.concatenate([group.rows[~group.ordinary] for group in groups])] = True
+    table = sample.identify().with_columns(value=values, markup=markups, outlier=outliers)
+    if options.estimator == "kernel":
+        trimmed = inversion.for_each_bid([1.0 * curve.trimmed for curve in curves]) == 1
+        table = table.with_columns(trimmed=trimmed)
+    if sample.tabulated:
+        table = with_nulls(sample.in_file_order(table))
+        progress.table_ready("values", table)
+
     median = Estimate(value=float(median_markup(markups)))
     if median.value is not None and options.replications:
         draws = _median_draws(inversion, shading, markups)
         median = interval_estimate(median.value, draws[np.isfinite(draws)], confidence)
-
-    outliers = np.zeros(len(sample), dtype=bool)
-    outliers[np.concatenate([group.rows[~group.ordinary] for group in groups])] = True
-    table = sample.identify().with_columns(value=values, markup=markups, outlier=outliers)
     warnings = _value_notices(inversion, values, markups, outliers)
     if options.estimator == "kernel":
-        trimmed = inversion.for_each_bid([1.0 * curve.trimmed for curve in curves]) == 1
-        table = table.with_columns(trimmed=trimmed)
         warnings += flagged(
             table.filter("trimmed")["row"],
             "trimmed_bids",
             "{} bids lie so near an end of the range that the kernel overstates their markups. "
             "They are flagged as `trimmed`; the auto estimator values every bid.",
         )
-    table = sample.in_file_order(table)
     noun = "winning bids" if inversion.screening.winners_only else "bids"
     summary = (
-        f"In {sample.auctions:,} auctions with {table.height:,} {noun}, the median markup is "
-        f"{with_interval(median, confidence, percent)}."
+        f"In {sample.auctions:,} auctions with {table['bid'].count():,} {noun}, the median markup "
+        f"is {with_interval(median, confidence, percent)}."
     )
     return Findings(
         summary=[summary],
@@ -62,7 +69,8 @@ def value_findings(inversion: Inversion, options: IndependentValuesOptions) -> F
 def _median_draws(inversion: Inversion, shading: FloatArray, markups: FloatArray) -> FloatArray:
     """Follow bids at evenly spaced markups through the draws, each keeping its rank."""
     lots = inversion.lots
-    order = np.argsort(markups, kind="stable")[: np.count_nonzero(~np.isnan(markups))]
+    defined = np.flatnonzero(~np.isnan(markups))
+    order = defined[sorting(markups[defined])]
     followed = np.zeros(len(markups), dtype=bool)
     followed[
         order[((np.arange(_FOLLOWED_BIDS) + 0.5) * len(order) / _FOLLOWED_BIDS).astype(int)]

@@ -10,7 +10,7 @@ from scipy import sparse
 from estimation.arrays import BoolArray, FloatArray, IntArray
 from estimation.data.homogenise import Homogenised, homogenise
 from estimation.data.sample import Sample
-from estimation.data.selection import winning_bids_only, with_covariates, with_rivals
+from estimation.data.selection import with_covariates, with_rivals
 from estimation.errors import InputError
 from estimation.notices import Notice
 
@@ -61,7 +61,7 @@ def winning_bids(sample: Sample, options: ParametricValuesOptions) -> Sample:
     """Each auction's best bid. One on the wrong side of the reserve marks an unsold lot."""
     if options.bidder_candidates is None:
         sample = _with_known_rivals(sample)
-    sample = winning_bids_only(sample)
+    sample = sample.winners
     sample = sample.drop(
         _unsold(sample) & ~(sample.reserve > 0),
         "missing_bid",

@@ -7,18 +7,22 @@ in spread alone. The test takes both rank correlations, and needs three bids an 
 """
 
 import numpy as np
+import polars as pl
 from scipy import sparse
 from scipy.special import chdtrc
 
 from estimation import prose
 from estimation.arrays import FloatArray
 from estimation.data.homogenise import Homogenised
+from estimation.data.sample import Sample
 from estimation.notices import Notice
 from estimation.numerics.bootstrap import sum_of_squares
+from estimation.numerics.sorting import sorting
 from estimation.result import Estimate, Findings, HypothesisTest
 
 _FEWEST_AUCTIONS = 100  # for a mean over auctions to be near normal
-_MOST_AUCTIONS = 20_000  # which measure a link to within a sixth of what is tolerated
+_MOST_BIDS = 64_000  # which measure a link to within a sixth of what is tolerated
+_ENOUGH_AUCTIONS = 5_000  # kept however many bids each has, since they share its shock
 _LEVEL = 0.01  # strict, since every job makes this test unasked
 _TOLERATED = 0.03  # about a third of the link at which markups were measured to be 7% too low
 _TIED = 1e-9  # relative to the spread: rounding error must not rank equal bids
@@ -28,9 +32,9 @@ _NULL = "Any shock to the lot scales (or shifts) all values alike."
 def separability_findings(lots: Homogenised) -> Findings:
     """The test `separable_shock`, and the size of the link as `spread_correlation`."""
     sample, bids = lots.sample, lots.bids()
-    if (step := -(-sample.auctions // _MOST_AUCTIONS)) > 1:
-        spare = sample.auction % step > 0
-        sample, bids = sample.drop(spare, "", None), bids[~spare]
+    if (step := min(-(-len(sample) // _MOST_BIDS), sample.auctions // _ENOUGH_AUCTIONS)) > 1:
+        rows = sample.rows_of(np.arange(0, sample.auctions, step))
+        sample, bids = Sample(sample.bids[rows], pl.DataFrame(), sample.description), bids[rows]
     has_levels = not lots.multiplicative or (sample.bid > 0).all()
     if np.sum(sample.sizes > 2) < _FEWEST_AUCTIONS or not has_levels:
         return Findings(tests={"separable_shock": HypothesisTest(null=_NULL)})
@@ -67,7 +71,7 @@ def separability_findings(lots: Homogenised) -> Findings:
 
 def _scores(numbers: FloatArray) -> FloatArray:
     """Ranks with mean 0 and variance 1. Equal numbers share one."""
-    order = np.argsort(numbers)
+    order = sorting(numbers)
     ordered, scores = numbers[order], np.empty(len(numbers))
     typical = ordered[len(order) * 3 // 4] - ordered[len(order) // 4]
     firsts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > _TIED * typical)
