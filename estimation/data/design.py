@@ -47,11 +47,15 @@ class Term:
 
     def matrix(self) -> sparse.csr_array:
         if self.kind == "C":
-            codes = self.column.rank("dense").to_numpy().astype(np.intp) - 1
+            codes = self.levels.search_sorted(self.column).to_numpy().astype(np.intp)
             dummies = sparse.csr_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)))
             return dummies[:, 1:]
         numbers = self.column.to_numpy()
-        return sparse.csr_array((np.log(numbers) if self.kind == "log" else numbers)[:, None])
+        numbers = np.log(numbers) if self.kind == "log" else numbers.copy()
+        rows = np.arange(len(numbers) + 1)
+        column = sparse.csr_array((numbers, 0 * rows[1:], rows), shape=(len(numbers), 1))
+        column.eliminate_zeros()
+        return column
 
     def at(self, value: Scalar, option: str) -> FloatArray:
         """This term's entries for a lot whose column has `value`."""
@@ -102,21 +106,28 @@ class Design:
 
     def without_bids(self) -> "Design":
         """It keeps each category's levels and each covariate's range."""
-        ends = [self.matrix.min(axis=0), self.matrix.max(axis=0)] if self.names else []
         return replace(
             self,
             terms=tuple(
                 replace(term, column=term.levels if term.kind == "C" else term.column.clear())
                 for term in self.terms
             ),
-            matrix=sparse.csr_array([end.toarray().ravel() for end in ends] or (2, 0)),
+            matrix=sparse.csr_array(self._ends),
         )
 
     @cached_property
+    def _ends(self) -> FloatArray:
+        """The least and the greatest entry of each column."""
+        matrix, (rows, width) = self.matrix, self.matrix.shape
+        full = np.bincount(matrix.indices, minlength=width) == rows
+        low, high = np.where(full, np.inf, 0), np.where(full, -np.inf, 0)
+        np.minimum.at(low, matrix.indices, matrix.data)
+        np.maximum.at(high, matrix.indices, matrix.data)
+        return np.array([low, high])
+
+    @cached_property
     def _range(self) -> tuple[FloatArray, FloatArray]:
-        low, high = (
-            m.toarray().ravel() for m in (self.matrix.min(axis=0), self.matrix.max(axis=0))
-        )
+        low, high = self._ends
         slack = 1e-9 * np.maximum(np.abs(low), np.abs(high))
         return low - slack, high + slack
 

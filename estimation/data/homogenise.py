@@ -6,8 +6,11 @@ bidders, which is not removed: otherwise the covariates would absorb the effect 
 Procurement is reflected here, once, so that estimators only ever see sales.
 """
 
+import weakref
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -65,6 +68,11 @@ class Homogenised:
     @property
     def scale(self) -> Scale:
         return Scale(self.multiplicative, self.sign)
+
+    @cached_property
+    def derived(self) -> dict[Hashable, Any]:
+        """What several of a study's models compute from these bids, kept by the first."""
+        return {}
 
     @cached_property
     def covariance(self) -> FloatArray:
@@ -174,7 +182,8 @@ class Homogenised:
         cuts = np.fmax(reserves, np.nanmin(bids))
         regressors, constant = _centred(self.design.matrix[starts])[0], _indicator(0 * starts)
         both = sparse.hstack([regressors, constant], format="csr")
-        explained = np.var(both @ (_inverse_gram(regressors, constant)[0] @ (both.T @ cuts)))
+        inverse = _inverse_gram(regressors, constant, np.ones_like(starts))[0]
+        explained = np.var(both @ (inverse @ (both.T @ cuts)))
         spread, chance = np.nanvar(bids), chdtri(len(self.coefficients), _TILT_LEVEL) / len(cuts)
         noise = spread + np.var(cuts) - explained
         return bool(explained > max(_SLIGHT_TILT**2 * spread, chance * noise))
@@ -204,12 +213,14 @@ def homogenise(sample: Sample, options: Options, *, groups: IntArray | None = No
     if groups is not None:
         return _regress(sample, options, groups)
     key = repr((options.covariates, options.heterogeneity, options.reference))
-    if key not in sample.regressions:
-        sample.regressions[key] = vars(_regress(sample, options, sample.n_bidders)) | {
-            "sample": None
-        }
     # The sample is kept out of its own cache, so that it is freed as soon as it is dropped.
-    return Homogenised(**sample.regressions[key] | {"sample": sample})
+    fitted, in_use = sample.regressions.get(key, (None, lambda: None))
+    lots: Homogenised | None = in_use()
+    if lots is None or lots.sample is not sample:
+        fitted = fitted or vars(_regress(sample, options, sample.n_bidders)) | {"sample": None}
+        lots = Homogenised(**fitted | {"sample": sample})
+        sample.regressions[key] = fitted, weakref.ref(lots)
+    return lots
 
 
 def _regress(sample: Sample, options: Options, groups: IntArray) -> Homogenised:
@@ -224,15 +235,20 @@ def _regress(sample: Sample, options: Options, groups: IntArray) -> Homogenised:
 
     seen = np.flatnonzero(~np.isnan(sample.bid))
     outcome = np.log(sample.bid[seen]) if multiplicative else sample.bid[seen]
-    group = np.unique(groups[seen], return_inverse=True)[1]
-    regressors, centre = _centred(design.matrix[seen])
-    dummies = _indicator(group)
+    # The bids of an auction are one row of the regression, unless a regressor tells them apart.
+    within = _within(sample, design)
+    changes = (np.diff(sample.auction[seen]) != 0) | (np.diff(groups[seen]) != 0) | bool(within)
+    firsts = np.flatnonzero(np.append(True, changes))
+    rows, counts = seen[firsts], np.diff(firsts, append=len(seen))
+    totals = np.add.reduceat(outcome, firsts)
+    regressors, centre = _centred(design.matrix[rows])
+    dummies = _indicator(np.unique(groups[rows], return_inverse=True)[1])
     both = sparse.hstack([regressors, dummies], format="csr")
 
-    inverse, redundant = _inverse_gram(regressors, dummies)
-    solution = inverse @ (both.T @ outcome)
-    residuals = outcome - both @ solution
-    scores = _indicator(sample.auction[seen], sample.auctions).T @ both.multiply(residuals[:, None])
+    inverse, redundant = _inverse_gram(regressors, dummies, counts)
+    solution = inverse @ (both.T @ totals)
+    residuals = totals - counts * (both @ solution)
+    scores = _indicator(sample.auction[rows], sample.auctions).T.tocsr() @ _scaled(both, residuals)
     width = len(centre)
     names = [name for name, flag in zip(design.names, redundant, strict=True) if flag]
     return Homogenised(
@@ -243,13 +259,18 @@ def _regress(sample: Sample, options: Options, groups: IntArray) -> Homogenised:
         coefficients=solution[:width],
         inverse_gram=inverse[:, :width],
         scores=sparse.csr_array(scores),
-        notices=_collinear(names) + _extrapolated(design, reference) + _within(sample, design),
+        notices=_collinear(names) + _extrapolated(design, reference) + within,
     )
 
 
 def _indicator(codes: IntArray, width: int | None = None) -> sparse.csr_array:
     shape = (len(codes), int(codes.max()) + 1 if width is None else width)
     return sparse.csr_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)), shape=shape)
+
+
+def _scaled(matrix: sparse.csr_array, factors: FloatArray | IntArray) -> sparse.csr_array:
+    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def _centred(matrix: sparse.csr_array) -> tuple[sparse.csr_array, FloatArray]:
@@ -263,12 +284,15 @@ def _centred(matrix: sparse.csr_array) -> tuple[sparse.csr_array, FloatArray]:
 
 
 def _inverse_gram(
-    regressors: sparse.csr_array, dummies: sparse.csr_array
+    regressors: sparse.csr_array, dummies: sparse.csr_array, counts: IntArray
 ) -> tuple[FloatArray, list[bool]]:
-    """The inverse of X'X, with zeros for each regressor that dummies and earlier ones explain."""
-    sizes = dummies.sum(axis=0)
-    means = (dummies.T @ regressors).toarray() / sizes[:, None]
-    gram = (regressors.T @ regressors).toarray()
+    """The inverse of X'X, with zeros for each regressor that dummies and earlier ones explain.
+
+    Each row stands for `counts` equal ones.
+    """
+    sizes, repeated = counts @ dummies, _scaled(regressors, counts)
+    means = (dummies.T.tocsr() @ repeated).toarray() / sizes[:, None]
+    gram = (regressors.T.tocsr() @ repeated).toarray()
     within = gram - means.T @ (means * sizes[:, None])
     factor = np.zeros_like(within)
     kept = np.zeros(len(within), dtype=bool)

@@ -13,4 +13,4 @@ def gram(rows: sparse.csr_array, weights: FloatArray | None = None) -> FloatArra
         full = rows.toarray()
         return np.asarray((full.T if weights is None else full.T * weights) @ full)
     weighted = rows if weights is None else rows.multiply(weights[:, None])
-    return np.asarray((rows.T @ weighted).toarray())
+    return np.asarray((rows.T.tocsr() @ weighted.tocsr()).toarray())

@@ -61,11 +61,10 @@ def select(models: Models, sample: Sample, options: StudyOptions) -> Sample:
 
 
 def estimate(models: Models, sample: Sample, options: StudyOptions, progress: Progress) -> Fit:
-    fitted = homogenise(sample, options)
+    fitted = homogenise(_for_models(sample, homogenise(sample, options).design), options)
     lots, sign = LotModel.of(fitted), fitted.sign
     outside, assumed = outside_value(options, lots)
     shared = options if sign > 0 else options.model_copy(update={"buyer_value": -outside})
-    fitted = replace(fitted, sample=_for_models(sample, lots.design))
     inquiry = Inquiry(models, fitted, shared, outside, progress.within(0.02, 0.7))
     review = review_types(inquiry, review_ascending if inquiry.ascending else review_sealed)
 

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from estimation.arrays import FloatArray, IntArray
+from estimation.data.bundles import bundle_auctions
 from estimation.data.homogenise import Homogenised
 from estimation.methods.first_price.shock import misfit
-from estimation.methods.first_price.shock.auctions import bundle_auctions
 from estimation.methods.first_price.shock.moments import Law, Moments
 from estimation.numerics.distance import Minimum, Restricted, minimise, nudged
 from estimation.progress import Progress
@@ -32,7 +32,7 @@ class Sieve:
         self._shifts = bundles.regression_error(
             lots, np.searchsorted(self.counts, sample.n_bidders)
         )
-        parts = [bundles.moments(levels, n_bidders == n) for n in self.counts]
+        parts = [Moments.of(bundles, levels, n_bidders == n) for n in self.counts]
         self.groups: list[Moments] = [moments for moments, _ in parts]
         self._members: list[IntArray] = [used for _, used in parts]
 

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from estimation.arrays import FloatArray
+from estimation.data.bundles import bundled_if_many
 from estimation.data.homogenise import Homogenised
-from estimation.methods.first_price.shock.auctions import bundle_auctions
 from estimation.numerics.bootstrap import bootstrap_batches, generator
 from estimation.numerics.lookup import locate
 from estimation.options import Options
@@ -47,17 +47,14 @@ def resample(
     if options.replications:
         index = lots.index()
         influence = sparse.vstack([_influence(lots, g, index) for g in groups], format="csr")
-        sample, bundles = lots.sample, bundle_auctions(lots.sample)
-        strata, clusters = sample.n_bidders[sample.starts], sample.clusters
-        if len(bundles.strata) < sample.auctions:
-            influence = bundles.totals(sparse.csr_array(influence.T)).T
-            strata, clusters = bundles.strata, bundles.clusters
+        bundles = bundled_if_many(lots.sample, lots.sample.n_bidders[lots.sample.starts])
+        influence = bundles.totals(sparse.csr_array(influence.T)).T
 
         def changes(weights: FloatArray) -> FloatArray:
             return np.asarray(influence @ np.subtract(weights.T, 1, order="C")).T
 
         draws = bootstrap_batches(
-            changes, sum(widths), strata, options, progress, clusters=clusters
+            changes, sum(widths), bundles.strata, options, progress, clusters=bundles.clusters
         ).values
     parts = np.split(draws, np.cumsum(widths)[:-1], axis=1)
     rng = generator(options, 1)

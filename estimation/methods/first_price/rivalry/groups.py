@@ -1,6 +1,7 @@
 """Auctions whose bidders face the same competition."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -9,12 +10,15 @@ from scipy.special import ndtri
 from estimation.arrays import FloatArray, IntArray
 from estimation.data.homogenise import Homogenised
 from estimation.numerics.bootstrap import generator
-from estimation.numerics.interpolation import sums_above
+from estimation.numerics.interpolation import midpoints, sums_above
+from estimation.numerics.ranks import fine_in_tails
+from estimation.numerics.sorting import sorting
 from estimation.options import Options
 
-from .hazard import Rivalry, fit_rivalry
+from .hazard import Rivalry, Scores, fit_rivalry
 
 _TIES_STREAM = 1
+_CELLS = 2_000  # of ranks. Up to 1,200 bids, each has its own
 
 
 @dataclass(frozen=True)
@@ -39,46 +43,71 @@ class Group:
         """The rank of each entry of `table`."""
         return (self.table + 0.5) / self.table.size
 
-    @property
+    @cached_property
     def best_two(self) -> tuple[FloatArray, FloatArray]:
         """The normal scores of each auction's winner and runner-up."""
         first, second = ndtri(self.ranks[:, :-3:-1]).T
         return first, second
 
+    @cached_property
+    def cells(self) -> IntArray:
+        """The cell of ranks that holds each entry of `table`."""
+        edges = np.unique(np.round(fine_in_tails(_CELLS) * self.table.size).astype(np.intp))
+        return np.repeat(np.arange(len(edges) - 1), np.diff(edges))[self.table]
+
     def through_ranks(self, slopes: FloatArray) -> FloatArray:
-        """Each auction's influence on some sums, by raising the rank of every bid above its own.
+        """A bid's influence on some sums, by raising the rank of every bid above it.
 
-        `slopes` has the sums' derivatives by the ranks of the last few columns of `table`.
+        `slopes` has the sums' derivatives by the ranks in each cell. Both have a row for each cell.
         """
-        places = self.table[:, -slopes.shape[1] :].ravel()
-        order = np.argsort(places)
-        above = sums_above(slopes.reshape(len(places), -1)[order].T).T / self.table.size
-        halves = [np.searchsorted(places[order], self.table, side) for side in ("left", "right")]
-        columns, starts = np.hstack(halves), np.arange(len(self.table) + 1) * 2 * self.n_bidders
-        each = (np.full(columns.size, 0.5), columns.ravel(), starts)
-        return np.asarray(sparse.csr_array(each, shape=(len(self.table), len(above))) @ above)
+        return midpoints(sums_above(slopes.T)).T / self.table.size
 
-    def hazard_influence(self) -> FloatArray:
-        """Each auction's influence on the rivalry's coefficients."""
-        scores, slopes = self.rivalry.scores(*self.best_two)
-        return (scores + self.through_ranks(slopes)) @ self.rivalry.covariance
+    def hazard_influence(self, unit: IntArray) -> FloatArray:
+        """The influence on the rivalry's coefficients of each unit, which holds some auctions."""
+        scores = self._scores
+        ranks = tally(self.cells[:, -2:], scores.cell[:, None], scores.by_rank)
+        above = self.through_ranks(ranks @ scores.by_gap[: ranks.shape[1]])
+        parts = (
+            (tally(unit[:, None], self.cells), above),
+            (tally(unit, scores.cell), scores.at_start),
+            (tally(unit, scores.cell, -scores.within), scores.rate),
+        )
+        total = sum(sums @ table[: sums.shape[1]] for sums, table in parts)
+        return np.asarray(total @ self.rivalry.covariance)
+
+    @cached_property
+    def _scores(self) -> Scores:
+        return self.rivalry.scores(*self.best_two)
+
+
+def tally(rows: IntArray, columns: IntArray, weights: FloatArray | float = 1.0) -> sparse.coo_array:
+    """The sum of the weights at each pair of a row and a column. All three are broadcast."""
+    weights, *places = (each.ravel() for each in np.broadcast_arrays(weights, rows, columns))
+    return sparse.coo_array((weights, tuple(places)))
 
 
 def fit_groups(lots: Homogenised, labels: IntArray, options: Options) -> list[Group]:
-    """A group for each label. Labels have an entry per auction, and fix the number of bidders."""
-    sample, bids = lots.sample, lots.bids()
-    tie_break = generator(options, _TIES_STREAM).random(len(sample))
-    groups = []
-    for label in np.unique(labels):
-        auctions = np.flatnonzero(labels == label)
-        rows = sample.starts[auctions, None] + np.arange(sample.sizes[auctions[0]])
-        own = bids[rows].ravel()
-        order = np.argsort(own)
-        if not np.diff(own[order]).all():
-            order = np.lexsort((tie_break[rows].ravel(), own))
-        places = np.empty_like(order)
-        places[order] = np.arange(len(order))
-        table = np.sort(places.reshape(rows.shape), axis=1)
-        rivalry = fit_rivalry(ndtri((table + 0.5) / table.size))
-        groups.append(Group(auctions, rows.ravel()[order], table, rivalry))
-    return groups
+    """A group for each label. Labels have an entry per auction, and fix the number of bidders.
+
+    The affiliated model and the test for common values share the fit, if they use the same bids.
+    """
+    labels = np.unique(labels, return_inverse=True)[1]
+    key = Group, options.seed, labels.tobytes()
+    if key not in lots.derived:
+        tie_break = generator(options, _TIES_STREAM).random(len(lots.sample))
+        members = (np.flatnonzero(labels == label) for label in range(labels.max() + 1))
+        lots.derived[key] = [_fit_group(lots, auctions, tie_break) for auctions in members]
+    return list(lots.derived[key])
+
+
+def _fit_group(lots: Homogenised, auctions: IntArray, tie_break: FloatArray) -> Group:
+    rows = lots.sample.rows_of(auctions)
+    bids = lots.bids()[rows]
+    order = sorting(bids)
+    same = np.diff(bids[order]) == 0
+    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+    order[tied] = order[tied][np.lexsort((tie_break[rows[order[tied]]], bids[order[tied]]))]
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    table = np.sort(places.reshape(len(auctions), -1), axis=1)
+    return Group(auctions, rows[order], table, fit_rivalry(ndtri((table + 0.5) / table.size)))

@@ -34,6 +34,22 @@ _NUDGE = 1e-6
 
 
 @dataclass(frozen=True)
+class Scores:
+    """An auction's score in the likelihood is `at_start[cell] - within * rate[cell]`.
+
+    Its derivatives by the ranks of the runner-up and of the winner are the two entries of `by_rank`
+    times `by_gap[cell]`. So sums of scores need only sums within cells.
+    """
+
+    cell: IntArray
+    within: FloatArray
+    by_rank: FloatArray
+    at_start: FloatArray
+    rate: FloatArray
+    by_gap: FloatArray
+
+
+@dataclass(frozen=True)
 class Rivalry:
     """A fitted surface."""
 
@@ -53,23 +69,23 @@ class Rivalry:
         normal = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
         return np.asarray(normal / self.reference.hazard(scores) * np.exp(-coefficients @ at_zero))
 
-    def scores(self, first: FloatArray, second: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Each auction's score in the likelihood, from the normal scores of its two best bids.
-
-        Also that score's derivatives by the ranks of the runner-up and of the winner.
-        """
+    def scores(self, first: FloatArray, second: FloatArray) -> Scores:
+        """From the normal scores of each auction's two best bids."""
         gaps = _gaps(self.reference, first, second)
         row, column = _cells(first, gaps)
         ended = np.pad(_basis()[0].reshape(len(_SCORES), _GAP_BINS, -1), ((0, 0), (0, 1), (0, 0)))
         rate = ended * np.exp(ended @ self.coefficients)[:, :, None]
         at_start = ended - _GAP_WIDTH * (np.cumsum(rate, axis=1) - rate)
         at_middle = at_start - _GAP_WIDTH * rate / 2
-        by_gap = np.diff(at_middle, axis=1, append=at_middle[:, -1:])[row, column] / _GAP_WIDTH
+        by_gap = np.diff(at_middle, axis=1, append=at_middle[:, -1:]) / _GAP_WIDTH
         nudged = [(first, second + _NUDGE), (first + _NUDGE, second)]
         by_score = np.array([_gaps(self.reference, *pair) - gaps for pair in nudged]) / _NUDGE
-        by_rank = by_score * np.sqrt(2 * np.pi) * np.exp(np.array([second, first]) ** 2 / 2)
-        within = (gaps - column * _GAP_WIDTH)[:, None] * rate[row, column]
-        return at_start[row, column] - within, by_rank.T[:, :, None] * by_gap[:, None]
+        return Scores(
+            row * (_GAP_BINS + 1) + column,
+            gaps - column * _GAP_WIDTH,
+            (by_score * np.sqrt(2 * np.pi) * np.exp(np.array([second, first]) ** 2 / 2)).T,
+            *(each.reshape(-1, _TERMS) for each in (at_start, rate, by_gap)),
+        )
 
     def prior_error(self, draws: int, rng: np.random.Generator) -> FloatArray:
         """What smoothing may hide. Added to bootstrap draws, it gives the posterior's spread."""

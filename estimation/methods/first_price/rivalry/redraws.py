@@ -3,6 +3,7 @@
 A draw changes the rank of every bid, the ranks of winners and runners-up, and the regression on
 covariates. Counts of bids up to a few fixed places are linear in the auctions' weights, and the
 rest is to first order. So a batch of draws is one matrix product, and no draw sorts the bids.
+Where auctions are many, they are drawn in random bundles.
 """
 
 from collections.abc import Sequence
@@ -12,15 +13,15 @@ import numpy as np
 from scipy import sparse
 
 from estimation.arrays import FloatArray, IntArray
+from estimation.data.bundles import bundled_if_many
 from estimation.data.homogenise import Homogenised
-from estimation.data.regression_error import RegressionError
 from estimation.numerics.bootstrap import bootstrap_batches, generator
 from estimation.numerics.interpolation import interpolate
 from estimation.numerics.quantiles import bin_edges
 from estimation.options import Options
 from estimation.progress import Progress
 
-from .groups import Group
+from .groups import Group, tally
 
 _PRIOR_STREAM = 2
 
@@ -57,27 +58,29 @@ def redraw_groups(
     sample, labels = lots.sample, np.empty(lots.sample.auctions, dtype=np.intp)
     for label, group in enumerate(groups):
         labels[group.auctions] = label
-    edges = [np.append(0, bin_edges(group.table.size) + 1) for group in groups]
-    counts = [_counts(group, each) for group, each in zip(groups, edges, strict=True)]
+    bundles = bundled_if_many(sample, labels)
+    used, units = zip(
+        *(np.unique(bundles.of_auction[group.auctions], return_inverse=True) for group in groups),
+        strict=True,
+    )
+    counts = [_counts(group, unit) for group, unit in zip(groups, units, strict=True)]
     further = influences or [np.zeros((len(group.auctions), 0)) for group in groups]
     terms = len(groups[0].rivalry.coefficients)
     widths = [c.shape[0] + terms + f.shape[1] for c, f in zip(counts, further, strict=True)]
     changes: FloatArray = np.zeros((1, sum(widths) + len(groups)))
     if options.replications:
-        smooth = [
-            np.hstack([g.hazard_influence(), f]) for g, f in zip(groups, further, strict=True)
-        ]
-        regression_error = RegressionError(lots, labels[sample.auction])
+        smooth = [_influence(*each) for each in zip(groups, units, further, strict=True)]
+        regression_error = bundles.regression_error(lots, labels[sample.auction])
 
         def redraw(weights: FloatArray) -> FloatArray:
             parts = []
-            for group, tally, influence in zip(groups, counts, smooth, strict=True):
-                extra = weights.T[group.auctions] - 1
-                parts += [(tally @ extra).T, extra.T @ influence]
+            for own, binned, influence in zip(used, counts, smooth, strict=True):
+                extra = weights.T[own] - 1
+                parts += [(binned @ extra).T, extra.T @ influence]
             return np.hstack([*parts, regression_error(weights)])
 
         draws = bootstrap_batches(
-            redraw, changes.shape[1], labels, options, progress, clusters=sample.clusters
+            redraw, changes.shape[1], bundles.strata, options, progress, clusters=bundles.clusters
         )
         changes = np.vstack([changes, draws.values])
     *by_group, shifts = np.split(changes, np.cumsum(widths), axis=1)
@@ -94,10 +97,18 @@ def redraw_groups(
     return found
 
 
-def _counts(group: Group, edges: IntArray) -> sparse.csr_array:
-    """A column for each auction: the bins of all its bids, of its best, and of its second-best."""
-    bins, width = np.searchsorted(edges, group.table, side="right") - 1, len(edges) - 1
+def _counts(group: Group, unit: IntArray) -> sparse.csr_array:
+    """A column for each unit: the bins of all its bids, of the best, and of the second-best."""
+    sizes = np.diff(bin_edges(group.table.size), prepend=-1)
+    bins, width = np.repeat(np.arange(len(sizes)), sizes)[group.table], len(sizes)
     rows = np.column_stack([bins, bins[:, -1] + width, bins[:, -2] + 2 * width])
-    starts = np.arange(len(rows) + 1) * rows.shape[1]
-    shape = 3 * width, len(rows)
-    return sparse.csc_array((np.ones(rows.size), rows.ravel(), starts), shape=shape).tocsr()
+    counts = tally(rows, unit[:, None]).tocsr()
+    counts.resize(3 * width, counts.shape[1])
+    return counts
+
+
+def _influence(group: Group, unit: IntArray, further: FloatArray) -> FloatArray:
+    """Less the average for a unit of its size, since a draw may hold more auctions or fewer."""
+    members = tally(unit, np.arange(len(unit)))
+    sums = np.hstack([group.hazard_influence(unit), members @ further])
+    return np.asarray(sums - np.outer(np.bincount(unit), sums.sum(axis=0) / len(unit)))

@@ -16,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from estimation.arrays import FloatArray, IntArray
+from estimation.arrays import BoolArray, FloatArray, IntArray
+from estimation.data.bundles import Bundles
 from estimation.errors import InputError
 from estimation.numerics.distance import NUDGE
 
@@ -55,7 +56,7 @@ class Moments:
     """One group's sample moments, whitened, and their sampling noise.
 
     `levels` are bids grouped by auction, `sizes` the auctions' numbers of bids, and `bundle`
-    numbers each auction's unit of resampling from 0.
+    numbers each auction's unit of resampling, rising from 0.
     """
 
     def __init__(self, levels: FloatArray, sizes: IntArray, bundle: IntArray) -> None:
@@ -74,7 +75,7 @@ class Moments:
 
         precision = np.float32 if len(sizes) > _MANY_AUCTIONS else np.float64
         self._observed, errors = self._sample(levels, sizes, bundle, precision)
-        noise: FloatArray = self._real(errors.T).astype(precision, copy=False)
+        noise = self._real(errors.T)
         covariance = (noise @ noise.T).astype(float, copy=False)
         typical = np.sum(covariance**2) / np.trace(covariance)
         ridge = max(_RIDGE_AUCTIONS / len(sizes), _LEAST_RIDGE)
@@ -83,12 +84,23 @@ class Moments:
 
         # Weights taken from the same auctions would bias the fit and the tests, so each bundle
         # counts as it would under weights that leave it out.
+        self._rough_factor = self._factor.astype(precision, copy=False)
         solve = linalg.get_blas_funcs("trsm", [noise])
-        whitened = solve(1, self._factor.astype(precision), noise.T, side=1, lower=1, trans_a=1).T
-        leverage = np.einsum("ij,ij->j", whitened, whitened) / (1 + ridge)
-        self._noise = (whitened / np.sqrt(1 - leverage)).T
+        self._noise = solve(1, self._rough_factor, noise, lower=1, overwrite_b=1).T
+        leverage = np.einsum("ij,ij->i", self._noise, self._noise) / (1 + ridge)
+        self._noise /= np.sqrt(1 - leverage)[:, None]
         self._observed = self._observed + leverage / (1 - leverage) @ errors
         self.leverage = float(np.average(leverage, weights=leverage))
+
+    @classmethod
+    def of(
+        cls, bundles: Bundles, levels: FloatArray, auctions: BoolArray
+    ) -> tuple["Moments", IntArray]:
+        """The moments of the flagged auctions' bids, and the bundles that they consist of."""
+        sample, chosen = bundles.sample, np.flatnonzero(auctions)
+        chosen = chosen[np.argsort(bundles.of_auction[chosen], kind="stable")]
+        used, bundle = np.unique(bundles.of_auction[chosen], return_inverse=True)
+        return cls(levels[sample.rows_of(chosen)], sample.sizes[chosen], bundle), used
 
     def __len__(self) -> int:
         return len(self._factor)
@@ -126,7 +138,8 @@ class Moments:
 
         The first result is for the rows as they are, and the second with `gap` added.
         """
-        plain = whitened @ self._factor.T
+        multiply = linalg.get_blas_funcs("trmm", [self._rough_factor])
+        plain = multiply(1, self._rough_factor, whitened.T, lower=1).T
         plain = np.stack([plain, plain + self._factor @ gap])
         size = np.sum(self._real(self._observed[:, None]) ** 2)
         return np.asarray(np.sum(plain**2, axis=-1) / size)
@@ -136,26 +149,27 @@ class Moments:
     ) -> tuple[ComplexArray, ComplexArray]:
         """The means over auctions, and each bundle's part in their error."""
         edges = np.append(0, np.cumsum(sizes))
-        members = sparse.csc_array((np.ones(len(sizes)), (bundle, np.arange(len(sizes)))))
-        sums = np.zeros((members.shape[0], len(self._triple)), dtype=complex)
-        members = members.astype(precision)
+        sums = np.zeros((bundle[-1] + 1, len(self._triple)), np.result_type(precision, 1j))
         for first in range(0, len(sizes), _CHUNK):
-            bounds = edges[first : first + _CHUNK + 1]
+            bounds, own = edges[first : first + _CHUNK + 1], bundle[first : first + _CHUNK]
             angles = np.outer(levels[bounds[0] : bounds[-1]], self._frequencies).astype(precision)
-            waves = np.cos(angles) + 1j * np.sin(angles)
-            totals = _with_negatives(np.add.reduceat(waves, bounds[:-1] - bounds[0]).T)
-            each = auction_moments(totals, np.diff(bounds), self._index)
-            used = np.unique(bundle[first : first + _CHUNK])
-            sums[used] += members[:, first : first + _CHUNK].tocsr()[used] @ each.T
-        counts = np.where(
-            self._triple, (members @ (sizes > 2))[:, None], members.sum(axis=1)[:, None]
-        )
-        means = sums.sum(axis=0) / counts.sum(axis=0)
-        return means, (sums - counts * means) / counts.sum(axis=0)
+            waves = np.empty(angles.shape, sums.dtype)
+            waves.real, waves.imag = np.cos(angles), np.sin(angles)
+            totals = _with_negatives(_in_runs(waves, bounds - bounds[0]).T)
+            each = auction_moments(totals, np.diff(bounds), self._index).T
+            runs = np.searchsorted(own, np.arange(own[0], own[-1] + 2))
+            sums[own[0] : own[-1] + 1] += _in_runs(each, runs)
+        counts = np.column_stack([np.bincount(bundle), np.bincount(bundle, sizes > 2)])
+        kind = self._triple.astype(np.intp)
+        total = counts.sum(axis=0)[kind]
+        means = sums.sum(axis=0, dtype=complex) / total
+        sums -= counts.astype(precision).take(kind, axis=1) * means.astype(sums.dtype)
+        sums *= (1 / total).astype(precision)
+        return means, sums
 
     def _real(self, columns: ComplexArray) -> FloatArray:
-        weighted = columns * self._root[:, None]
-        return np.vstack([weighted.real, weighted.imag])
+        root = self._root.astype(columns.real.dtype)
+        return np.hstack([columns.real.T * root, columns.imag.T * root]).T
 
     def _whitened(self, columns: FloatArray) -> FloatArray:
         return np.asarray(
@@ -216,6 +230,15 @@ def _grid(finer: int, triples: bool) -> tuple[IntArray, IntArray]:
     points = np.take_along_axis(points, np.lexsort((points, -np.abs(points))), axis=1)
     points *= np.sign(points[:, :1])
     return np.unique(points, axis=0, return_counts=True)
+
+
+def _in_runs(rows: ComplexArray, edges: IntArray) -> ComplexArray:
+    """The sums of the rows between these edges, several times as fast as by `reduceat`."""
+    if len(edges) > len(rows):
+        return rows
+    real = rows.real.dtype
+    runs = sparse.csr_array((np.ones(len(rows), real), np.arange(len(rows)), edges))
+    return np.asarray(runs @ np.ascontiguousarray(rows).view(real)).view(rows.dtype)
 
 
 def _with_negatives(at_positive: ComplexArray) -> ComplexArray:

@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 
 from estimation.arrays import FloatArray, IntArray
+from estimation.data.bundles import bundle_auctions
 from estimation.data.homogenise import Homogenised
 from estimation.data.regression_error import group_means
 from estimation.data.scale import Scale
 from estimation.methods.first_price.shock import misfit
-from estimation.methods.first_price.shock.auctions import bundle_auctions
 from estimation.methods.first_price.shock.moments import Law, Moments
 from estimation.model.market import Market, averse
 from estimation.model.turnout import Turnout
@@ -148,7 +148,7 @@ def deconvolve(lots: Homogenised, options: BidderOptions, progress: Progress) ->
     fits: list[Minimum] = []
     groups, members, fields, aversion = [], [], [], options.risk_aversion
     for pool in pools:
-        moments, used = bundles.moments(levels, pool_of[count_of] == pool)
+        moments, used = Moments.of(bundles, levels, pool_of[count_of] == pool)
         groups.append(moments)
         members.append(used)
         own = pool_of == pool

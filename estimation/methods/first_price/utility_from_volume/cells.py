@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from estimation.arrays import BoolArray, FloatArray, IntArray
+from estimation.data.bundles import Bundles
 from estimation.data.homogenise import Homogenised, homogenise
 from estimation.data.regression_error import group_means
 from estimation.data.sample import Sample
-from estimation.methods.first_price.shock.auctions import Bundles
 from estimation.numerics.interpolation import interpolator
 from estimation.numerics.outliers import fences
 from estimation.numerics.ranks import fine_in_tails

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from estimation.arrays import FloatArray, IntArray
+from estimation.data.bundles import bundle_auctions
 from estimation.errors import InputError
-from estimation.methods.first_price.shock.auctions import bundle_auctions
 from estimation.model.environment import Environment
 from estimation.model.market import Market
 from estimation.model.turnout import Turnout
