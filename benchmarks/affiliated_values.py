@@ -72,14 +72,14 @@ def truth(design):
     return estimates, law, grid, curves[:, 0]
 
 
-def coverage(replications=500):
-    """Nominal 95% intervals on 500 auctions with 100 draws. Side designs get 40% of the runs."""
+def coverage(replications=500, auctions=500):
+    """Nominal 95% intervals with 100 draws. Side designs get 40% of the runs."""
     columns = {}
     for label, design in DESIGNS.items():
         estimates, law, grid, revenue = truth(design)
         hits = []
         for rng in generators(label, replications if label == CLAYTON else replications * 2 // 5):
-            bids = read_dataset(affiliated_auctions(500, **design, rng=rng))
+            bids = read_dataset(affiliated_auctions(auctions, **design, rng=rng))
             result = estimate(
                 bids, "affiliated_values", seller_value=SELLER_VALUE, replications=100
             )
@@ -104,6 +104,11 @@ def coverage(replications=500):
     table([{"": name} | {k: v[name] for k, v in columns.items()} for name in columns[CLAYTON]])
 
 
+def bundled(replications=500):
+    """The same on enough auctions for draws to take them in bundles, of one or two."""
+    coverage(replications, auctions=3_000)
+
+
 def speed():
     """100,000 bids with a covariate and 500 draws."""
     bids = affiliated_auctions(7143, [2, 3, 4, 5], rng=0)
@@ -116,4 +121,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    main(__doc__, speed=speed, accuracy=accuracy, coverage=coverage)
+    main(__doc__, speed=speed, accuracy=accuracy, coverage=coverage, bundled=bundled)

@@ -122,35 +122,57 @@ def throughput(replications=400):
     table([{"jobs a second": rate, "ms of computing each": 1000 * np.median(computing)}])
 
 
-def on_one_worker_and_two(data, fields, method, options, runs=1):
-    """Time a job on one worker and then on two, which share only Redis. Returns the first time."""
+@contextlib.contextmanager
+def separate_workers(count):
+    """A client of an API with so many workers, which share only Redis."""
     with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
         folder, port = Path(name), free_port()
         url = stack.enter_context(redis_server(folder)).url
         stack.enter_context(bidlens(folder, "api", f"--port={port}", redis_url=url))
-        client = stack.enter_context(Client(f"http://127.0.0.1:{port}"))
-        seconds, results = [], []
-        for count in (1, 2):
+        for _ in range(count):
             stack.enter_context(bidlens(folder, "worker", "--workers=1", redis_url=url))
-            await_ready(client.url)
-            line = f"bidlens_worker_processes {count}.0"
-            eventually(
-                lambda line=line: line in httpx.get(f"{client.url}/metrics", trust_env=False).text
-            )
-            time.sleep(3)
-            dataset, times = client.upload(data, **fields)["id"], []
-            for _ in range(runs):
-                started = time.perf_counter()
-                result = client.wait(client.submit(dataset, method, **options)["id"])
-                times.append(time.perf_counter() - started)
-            seconds.append(np.median(times))
-            results.append((result.estimates, result.tests, dict(result.tables)))
-    (*one, tables), (*two, others) = results
-    same = one == two and all(tables[name].equals(others[name]) for name in tables)
-    table([{"one worker, seconds": seconds[0], "two workers, seconds": seconds[1]}])
+        client = stack.enter_context(Client(f"http://127.0.0.1:{port}"))
+        await_ready(client.url)
+        line = f"bidlens_worker_processes {count}.0"
+        eventually(lambda: line in httpx.get(f"{client.url}/metrics", trust_env=False).text)
+        yield client
+
+
+def on_one_worker_and_two(data, fields, method, options, runs=1):
+    """Time a job on one worker and on two, in turns. Returns the median time on one.
+
+    The first job of each also loads SciPy. The `ceiling` is how much more this machine gets done
+    when two unconnected workers each run the whole job at once.
+    """
+    with separate_workers(1) as alone, separate_workers(1) as other, separate_workers(2) as both:
+        datasets = {client: client.upload(data, **fields)["id"] for client in (alone, other, both)}
+        time.sleep(8)  # the parsers have been replaced
+        results = {}
+
+        def seconds(*clients):
+            started = time.perf_counter()
+            jobs = {each: each.submit(datasets[each], method, **options)["id"] for each in clients}
+            results.update({client: client.wait(job) for client, job in jobs.items()})
+            return time.perf_counter() - started
+
+        times = np.array(
+            [[seconds(alone), seconds(both), seconds(alone, other)] for _ in range(runs)]
+        )
+        one, two = results[alone], results[both]
+        same = (one.estimates, one.tests) == (two.estimates, two.tests) and all(
+            one.tables[name].equals(two.tables[name]) for name in one.tables
+        )
+    table(
+        [
+            {"one worker, s": a, "two workers, s": b, "speed-up": a / b, "ceiling": 2 * a / c}
+            for a, b, c in times
+        ]
+    )
     target("identical numbers", same, at_least=1)
-    target("speed-up", seconds[0] / seconds[1], at_least=1.7)
-    return seconds[0]
+    medians = np.median(times, axis=0)
+    print(f"Ceiling: {2 * medians[0] / medians[2]:.3g}")
+    target("speed-up", medians[0] / medians[1], at_least=1.7)
+    return medians[0]
 
 
 def scaling(replications=7_000):

@@ -2,18 +2,25 @@
 
 import io
 import json
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 from pydantic import BaseModel
 from scipy import sparse
 
 from estimation.errors import InputError
 
-FORMAT = 1
+# Format 1 has a member of the NumPy archive for each array. Format 2 has one block, since a fit
+# has hundreds of arrays, and opening so many members is slow.
+FORMAT = 2
+_ALIGNMENT, _TAIL = 64, 8
+
+Block = NDArray[np.uint8]
 
 
 class Form(NamedTuple):
@@ -21,6 +28,17 @@ class Form(NamedTuple):
 
     reduce: Callable[[Any], list[Any]]
     restore: Callable[..., Any]
+
+    @classmethod
+    def with_cached(cls, kind: type, name: str) -> "Form":
+        """For a dataclass, with a cached property that the receiver need not compute again."""
+
+        def restore(cached: Any, *parts: Any) -> Any:
+            vars(whole := kind(*parts))[name] = cached
+            return whole
+
+        names = [name, *(each.name for each in fields(kind))]
+        return cls(lambda whole: [getattr(whole, each) for each in names], restore)
 
 
 class Archive:
@@ -31,15 +49,29 @@ class Archive:
         self._types = {kind.__name__: kind for kind in (*types, *(forms or {}))}
 
     def pack(self, whole: Any) -> bytes:
-        """A NumPy archive. What several parts share is kept once, and is shared again later."""
-        arrays: dict[str, Any] = {}
+        """A NumPy archive, whose checksum guards a copy that is kept."""
+        archive = io.BytesIO()
+        np.savez(archive, allow_pickle=False, block=self.to_block(whole))
+        return archive.getvalue()
+
+    def unpack(self, content: bytes) -> Any:
+        members = np.load(io.BytesIO(content), allow_pickle=False)
+        if "block" in members:
+            return self.from_block(members["block"])
+        return self._built(json.loads(members["head"].tobytes()), members.__getitem__)
+
+    def to_block(self, whole: Any) -> Block:
+        """The arrays end to end, then the JSON, and then its length.
+
+        What several parts share is kept once, and is shared again later.
+        """
+        arrays = io.BytesIO()
         parts: list[Any] = []
         places: dict[int, int] = {}
 
         def encode(item: Any) -> Any:
             if isinstance(item, np.ndarray):
-                arrays[str(len(arrays))] = item
-                return {"array": str(len(arrays) - 1)}
+                return {"array": _append(item, arrays)}
             if isinstance(item, sparse.csr_array):
                 return {"sparse": encode(item.toarray())}
             if isinstance(item, pl.Series):
@@ -68,13 +100,16 @@ class Archive:
 
         if "part" not in (top := encode(whole)):
             parts.append(top)
-        head, archive = json.dumps({"format": FORMAT, "parts": parts}), io.BytesIO()
-        np.savez(archive, allow_pickle=False, head=np.frombuffer(head.encode(), np.uint8), **arrays)
-        return archive.getvalue()
+        length = arrays.write(json.dumps({"format": FORMAT, "parts": parts}).encode())
+        arrays.write(length.to_bytes(_TAIL))
+        return np.frombuffer(arrays.getbuffer(), np.uint8)
 
-    def unpack(self, content: bytes) -> Any:
-        arrays = np.load(io.BytesIO(content), allow_pickle=False)
-        head = json.loads(arrays["head"].tobytes())
+    def from_block(self, block: Block) -> Any:
+        length = int.from_bytes(block[-_TAIL:].tobytes())
+        head = json.loads(block[-_TAIL - length : -_TAIL].tobytes())
+        return self._built(head, lambda place: _stretch(block, *place))
+
+    def _built(self, head: dict[str, Any], array: Callable[[Any], NDArray[Any]]) -> Any:
         if head["format"] > FORMAT:
             raise InputError("newer_format", "A later version of bidlens stored this fit. Upgrade.")
         built: list[Any] = []
@@ -85,7 +120,7 @@ class Archive:
             [(kind, body)] = item.items()
             match kind:
                 case "array":
-                    return arrays[body]
+                    return array(body)
                 case "part":
                     return built[body]
                 case "sparse":
@@ -104,6 +139,23 @@ class Archive:
         for part in head["parts"]:  # each after those that it holds
             built.append(decode(part))
         return built[-1]
+
+
+def _append(array: NDArray[Any], arrays: io.BytesIO) -> list[Any]:
+    """Returns the arguments of `_stretch`. The layout is kept, since sums round by it."""
+    if array.dtype.hasobject:
+        raise TypeError("An array of objects cannot be stored.")
+    arrays.write(bytes(-arrays.tell() % _ALIGNMENT))
+    start = arrays.tell()
+    arrays.write(array.tobytes("A"))
+    return [array.dtype.str, array.shape, start, "F" if array.flags.fnc else "C"]
+
+
+def _stretch(
+    arrays: Block, kind: str, shape: list[int], start: int, order: Literal["C", "F"]
+) -> NDArray[Any]:
+    """`frombuffer` refuses to make objects."""
+    return np.frombuffer(arrays, kind, math.prod(shape), start).reshape(shape, order=order)
 
 
 def _parquet(frame: pl.DataFrame) -> Any:

@@ -20,7 +20,7 @@ from estimation.data.dataset import Dataset
 from estimation.data.description import Description, Mechanism, Observed
 from estimation.data.sample import Sample
 from estimation.data.selection import starting_sample
-from estimation.diagnostics.impossible import without_impossible
+from estimation.diagnostics.impossible import payable, without_impossible
 from estimation.diagnostics.sample import sample_findings
 from estimation.errors import InputError, explain
 from estimation.findings.codes import graded
@@ -29,11 +29,11 @@ from estimation.findings.prices import price_findings
 from estimation.findings.released_names import with_released_names
 from estimation.findings.reserve import fixed_turnout, price_fit
 from estimation.model.fit import Fit
-from estimation.model.storage import pack
+from estimation.model.storage import FIT_PARTS, pack
 from estimation.options import Options, PolicyOptions
 from estimation.progress import Progress
 from estimation.quotes.backtest import backtest, check_holdout
-from estimation.quotes.stored import for_quotes
+from estimation.quotes.stored import for_quotes, forecast_of
 from estimation.result import Estimate, Findings, Provenance, Result, SampleCount, with_nulls
 
 VERSION = version("bidlens")
@@ -130,12 +130,14 @@ class Method(Generic[OptionsT]):
         submitted = options
         options, choice = with_chosen_covariates(given, options)
         sample = self.clean(self._selected(given, options), options)
+        limits = progress.whenever(partial(payable, sample, options), FIT_PARTS)
+        forecast = progress.whenever(partial(forecast_of, given, options), FIT_PARTS)
         found = self.estimate(sample, options, progress.within(0.02, 0.9))
         progress(0.9, "pricing the reserve")
         findings = self._priced(found, options) if isinstance(found, Fit) else found
         if dataset.description.mechanism in ("first_price", "dutch"):
             findings += sample_findings(given, options, self.capabilities, findings)
-        findings = without_impossible(findings, sample, options) + choice
+        findings = without_impossible(findings, dataset.description.sign, *limits()) + choice
         if isinstance(submitted, PolicyOptions) and submitted.holdout:
             findings += backtest(given, submitted)
         findings = with_released_names(self.name, findings) + Findings(warnings=sample.notices())
@@ -145,7 +147,7 @@ class Method(Generic[OptionsT]):
         result = self._result(dataset, options, lead, findings, sample.count(), started)
         if isinstance(found, Fit) and isinstance(options, PolicyOptions):
             return result.model_copy(
-                update={"fit": pack(for_quotes(found, given, options, result))}
+                update={"fit": pack(for_quotes(found, forecast(), given, options, result))}
             )
         return result
 

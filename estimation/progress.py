@@ -1,10 +1,9 @@
 """How a method tells its caller how far it is, and hands over work that can be shared."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
@@ -24,6 +23,25 @@ def _in_order(compute: Block, count: int) -> Iterator[tuple[int, Array]]:
     return ((index, compute(index)) for index in range(count))
 
 
+class _Task(Generic[T]):
+    """Calling it gives the result: from this process, or else from another's `block`."""
+
+    def __init__(self, compute: Callable[[], T], archive: "Archive") -> None:
+        self._compute, self._archive = compute, archive
+        self._result: list[T] = []
+        self.block: Array | None = None
+
+    def __call__(self) -> T:
+        if not self._result:
+            sent = self.block is not None and self._archive.from_block(self.block)
+            self._result = sent or [self._compute()]
+        self.block = None
+        return self._result[0]
+
+    def packed(self) -> Array:
+        return self._archive.to_block([self()])
+
+
 @dataclass(frozen=True)
 class Progress:
     """A progress callback that covers the share of a job from `start` to `end`.
@@ -40,6 +58,7 @@ class Progress:
     end: float = 1.0
     side_by_side: bool = False
     table_ready: Callable[[str, "pl.DataFrame"], None] = lambda name, table: None
+    _spare: list[_Task[Any]] = field(default_factory=list, repr=False)
 
     def __call__(self, done: float, stage: str) -> None:
         if self.report is not None:
@@ -69,16 +88,23 @@ class Progress:
         """
         if not self.side_by_side:
             return [task() for task in tasks]
-        own: dict[int, T] = {}
+        wanted = [_Task(task, archive) for task in tasks]
+        shared = [*wanted, *self._spare]
+        self._spare.clear()
+        blocks = self.blocks(lambda index: shared[index].packed(), len(shared), stage)
+        for task, block in zip(shared, blocks, strict=True):
+            task.block = block
+        return [task() for task in wanted]
 
-        def compute(index: int) -> Array:
-            own[index] = tasks[index]()
-            return np.frombuffer(archive.pack([own[index]]), np.uint8)
+    def whenever(self, task: Callable[[], T], archive: "Archive") -> Callable[[], T]:
+        """`task`, for work whose result is not needed yet.
 
-        return [
-            own[index] if index in own else archive.unpack(block.tobytes())[0]
-            for index, block in enumerate(self.blocks(compute, len(tasks), stage))
-        ]
+        It joins the next call of `each`, where it occupies a worker that would have to wait.
+        """
+        if not self.side_by_side:
+            return task
+        self._spare.append(spare := _Task(task, archive))
+        return spare
 
     def _overall(self, done: float) -> float:
         return self.start + done * (self.end - self.start)

@@ -5,7 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from estimation.data.dataset import DatasetFacts, UnreadColumnError, is_role, unpack_part
+from estimation.data.dataset import DatasetFacts, UnreadColumnError, is_role, own_name, unpack_part
+from estimation.data.design import columns_named
+from estimation.data.names import folded
 from estimation.errors import InputError
 from estimation.method import Method
 from estimation.options import Options
@@ -46,7 +48,10 @@ def _select(
 ) -> None:
     names = table.schema.names()
     small = table.size(names) < _SMALL_BYTES
-    wanted = [name for name in names if small or (is_role(name) and name != "auction_id")]
+    # Any column that is not read at once costs another attempt.
+    covariates = columns_named(() if options.covariates == "auto" else options.covariates)
+    roles = {name for name in names if is_role(name)} - {"auction_id"}
+    wanted = [n for n in names if small or n in roles or folded(own_name(n)) in covariates]
     read = pl.DataFrame()
     while table.size(wanted) <= _MOST_BYTES:
         new = [name for name in wanted if name not in read and name not in stand_ins]

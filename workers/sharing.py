@@ -47,14 +47,8 @@ class SharedBlocks:
     """The blocks of one run, by stage. The first of each stage is the lead's."""
 
     def __init__(self, connection: Connection, run: Run) -> None:
-        self._redis = connection.redis
+        self._redis, self._exchange = connection.redis, connection.exchange
         self._key = key("shared", *run)
-
-    def open(self, stage: int, taken: int, count: int) -> None:
-        """For a stage that the lead began alone."""
-        fields = {f"{stage}:taken": taken - 1, f"{stage}:count": count}
-        pipeline = self._redis.pipeline().hset(self._key, mapping=fields)
-        pipeline.expire(self._key, _KEPT_SECONDS).execute()
 
     def has_work(self, stage: int) -> bool:
         if stage == FROM_THE_START:
@@ -62,21 +56,27 @@ class SharedBlocks:
         taken, count = self._redis.hmget(self._key, f"{stage}:taken", f"{stage}:count")
         return count is not None and int(taken) + 1 < int(count)
 
-    def exchange(self, stage: int, done: Mapping[int, Array], each: float, count: int) -> range:
+    def exchange(self, stage: int, done: Mapping[int, Array], each: float, left: range) -> range:
         """Leave finished blocks, and take a turn's worth of new ones at `each` seconds a block.
 
-        Every write waits for the disk, so this is one. It also tells the API, for a moment, that
+        `left` are those that may still be free. This also tells the API, for a moment, that
         processes without a job of their own are busy.
         """
         wanted = max(int(_TURN_SECONDS / max(each, 1e-3)), 1)
-        pipeline = self._redis.pipeline().hincrby(self._key, f"{stage}:taken", wanted)
+        arguments: list[int | memoryview] = [
+            stage,
+            left.start,
+            wanted,
+            left.stop,
+            FORMAT,
+            _KEPT_SECONDS,
+        ]
         for index, block in done.items():
             buffer = io.BytesIO()
             np.save(buffer, block, allow_pickle=False)
-            pipeline.hset(self._key, f"{stage}:{index}", buffer.getvalue())
-        pipeline.hset(self._key, "format", FORMAT).expire(self._key, _KEPT_SECONDS)
-        end = int(pipeline.set(key("helping"), 1, ex=3).execute()[0]) + 1
-        return range(end - wanted, min(end, count))
+            arguments += [index, buffer.getbuffer()]
+        end = int(self._exchange([self._key, key("helping")], arguments))
+        return range(end - wanted, min(end, left.stop))
 
     def get(self, stage: int, indices: Sequence[int]) -> Blocks:
         stored = self._redis.hmget(self._key, [f"{stage}:{i}" for i in indices]) if indices else []
@@ -154,9 +154,9 @@ class Helper(_Stages):
                 yield index, stored[index] if index in stored else compute(index)
             return
         made: dict[int, Array] = {}
-        each, others = _TURN_SECONDS, set(range(count))
-        while turn := self._shared.exchange(stage, made, each, count):
-            started, made = time.monotonic(), {}
+        each, others, left = _TURN_SECONDS, set(range(count)), range(1, count)
+        while turn := self._shared.exchange(stage, made, each, left):
+            started, made, left = time.monotonic(), {}, range(turn.stop, count)
             for index in turn:
                 made[index] = compute(index)
                 self.delivered += 1
@@ -165,7 +165,7 @@ class Helper(_Stages):
             each = (time.monotonic() - started) / len(turn)
             if self._target == FROM_THE_START and not _is_light(made[index], each, count):
                 raise Stop
-            each = _turn_length(each, count - turn.stop)
+            each = _turn_length(each, len(left))
             self._look_up()
         if self._target != FROM_THE_START:
             raise Stop
@@ -214,16 +214,13 @@ class Lead(_Stages):
     ) -> Blocks:
         shared, invited = self._shared, time.monotonic()
         if not self._side_by_side:
-            shared.open(stage, len(done), count)
             invited -= _INVITE_SECONDS
-        made, longest, left = dict(done), max(each, _TURN_SECONDS), count - len(done)
-        while (turn := shared.exchange(stage, made, _turn_length(each, left), count)) and (
-            turn[0] not in done
-        ):
-            left = count - turn.stop
+        made, longest, left = dict(done), max(each, _TURN_SECONDS), range(len(done), count)
+        while turn := shared.exchange(stage, made, _turn_length(each, len(left)), left):
+            left = range(turn.stop, count)
             if time.monotonic() - invited >= _INVITE_SECONDS and not shared.invitations_waiting():
                 invited = time.monotonic()
-                for _ in range(min(self._other_processes(), left)):
+                for _ in range(min(self._other_processes(), len(left))):
                     self._invite(FROM_THE_START if self._side_by_side else stage)
             started, made = time.monotonic(), {}
             for index in turn:

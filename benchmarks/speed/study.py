@@ -50,5 +50,5 @@ def tenfold(count):
     target("time for ten times the bids", costs[10 * count][0] / costs[count][0], at_most=12)
 
 
-def two_workers(count, replications=3):
+def two_workers(count, replications=9):
     on_one_worker_and_two(timber(count), FIELDS, "study", OPTIONS, runs=replications)

@@ -101,7 +101,7 @@ def unpack_part(table: pl.DataFrame, names: Sequence[str], facts: DatasetFacts) 
             raise UnreadColumnError(role)
         return read[role]
 
-    own = {n.removeprefix(_OWN): restored(read.get(n, unread)) for n in names if not is_role(n)}
+    own = {own_name(n): restored(read.get(n, unread)) for n in names if not is_role(n)}
     roles = (_as_array(read.get(name, unread)).alias(name) for name in names if is_role(name))
     return Dataset(bids=table.select(roles), columns=pl.DataFrame(own), facts=facts)
 
@@ -120,6 +120,10 @@ def _as_array(column: pl.Series) -> pl.Expr:
 def is_role(stored_name: str) -> bool:
     """Whether a column of the packed table belongs to `Dataset.bids`."""
     return not stored_name.startswith(_OWN)
+
+
+def own_name(stored_name: str) -> str:
+    return stored_name.removeprefix(_OWN)
 
 
 def if_read(column: pl.Series, *, role: bool = False) -> pl.Series:

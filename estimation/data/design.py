@@ -169,6 +169,11 @@ def build_design(sample: Sample, covariates: Sequence[str]) -> Design:
     return replace(design, average=design.with_products(np.array(list(fixed), dtype=float)))
 
 
+def columns_named(covariates: Sequence[str]) -> set[str]:
+    """The folded names of the columns that these covariates seem to need."""
+    return {folded(call[2] if (call := _CALL.fullmatch(text)) else text) for text in covariates}
+
+
 def unusable_covariates(sample: Sample, covariates: Sequence[str]) -> BoolArray:
     """Flags the bids with a covariate that is missing, or has no logarithm."""
     flags = np.zeros(len(sample), dtype=bool)
@@ -184,7 +189,7 @@ def unusable_covariates(sample: Sample, covariates: Sequence[str]) -> BoolArray:
 def check_covariates(sample: Sample, options: Options) -> None:
     """Refuse covariates or a reference lot that the sample cannot support."""
     terms = _terms(sample, options.covariates)
-    widths = [term.column.n_unique() - 1 if term.kind == "C" else 1 for term in terms]
+    widths = [len(term.levels) - 1 if term.kind == "C" else 1 for term in terms]
     texts, factors = _split(sample, options.covariates)
     widths += [widths[left] * widths[right] for left, right in factors]
     texts += [f"{texts[left]}:{texts[right]}" for left, right in factors]
@@ -244,6 +249,12 @@ def _pairs(
 
 
 def _terms(sample: Sample, covariates: Sequence[str]) -> tuple[Term, ...]:
+    if (key := (Term, *covariates)) not in sample.shared:
+        sample.shared[key] = _read_terms(sample, covariates)
+    return tuple(sample.shared[key])
+
+
+def _read_terms(sample: Sample, covariates: Sequence[str]) -> tuple[Term, ...]:
     terms, order = [], sample.description.date_order
     for text in _split(sample, covariates)[0]:
         call = None if match_column(text, sample.columns.columns) else _CALL.fullmatch(text)

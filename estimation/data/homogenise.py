@@ -7,10 +7,10 @@ Procurement is reflected here, once, so that estimators only ever see sales.
 """
 
 import weakref
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -26,6 +26,8 @@ from estimation.notices import Notice
 from estimation.numerics.bootstrap import sum_of_squares
 from estimation.options import Options
 from estimation.result import Findings
+
+T = TypeVar("T")
 
 _RANK_TOLERANCE = 1e-10
 # A reserve biases slopes by about the share of lots that it cuts, times its tilt against them. Both
@@ -69,10 +71,12 @@ class Homogenised:
     def scale(self) -> Scale:
         return Scale(self.multiplicative, self.sign)
 
-    @cached_property
-    def derived(self) -> dict[Hashable, Any]:
-        """What several of a study's models compute from these bids, kept by the first."""
-        return {}
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """For what several of a study's models compute from these bids."""
+        kept: dict[Hashable, T] = vars(self).setdefault("_kept", {})
+        if key not in kept:
+            kept[key] = compute()
+        return kept[key]
 
     @cached_property
     def covariance(self) -> FloatArray:
@@ -214,12 +218,12 @@ def homogenise(sample: Sample, options: Options, *, groups: IntArray | None = No
         return _regress(sample, options, groups)
     key = repr((options.covariates, options.heterogeneity, options.reference))
     # The sample is kept out of its own cache, so that it is freed as soon as it is dropped.
-    fitted, in_use = sample.regressions.get(key, (None, lambda: None))
+    fitted, in_use = sample.shared.get(key, (None, lambda: None))
     lots: Homogenised | None = in_use()
     if lots is None or lots.sample is not sample:
         fitted = fitted or vars(_regress(sample, options, sample.n_bidders)) | {"sample": None}
         lots = Homogenised(**fitted | {"sample": sample})
-        sample.regressions[key] = fitted, weakref.ref(lots)
+        sample.shared[key] = fitted, weakref.ref(lots)
     return lots
 
 

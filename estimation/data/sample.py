@@ -1,6 +1,6 @@
 """The bids that one job uses, with an account of those that it does not."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -48,8 +48,8 @@ class Sample:
         return self.bids.height
 
     @cached_property
-    def regressions(self) -> dict[str, Any]:
-        """Those already run on these bids, which the checks and a study's models share."""
+    def shared(self) -> dict[Hashable, Any]:
+        """Covariates and regressions of these bids, which the checks and a study's models share."""
         return {}
 
     @cached_property

@@ -20,12 +20,11 @@ _ROUNDING = 1e-9
 _EMPTY_INTERVAL = re.compile(r" \([\d.]+% interval (\S+) to \1\)")
 
 
-def without_impossible(findings: Findings, sample: Sample, options: Options) -> Findings:
-    """A summary that may quote a withheld estimate is withheld with it."""
+def without_impossible(findings: Findings, sign: int, low: float, high: float) -> Findings:
+    """The limits are those of `payable`. A summary that may quote a withheld estimate goes too."""
     tables, estimates, withheld = dict(findings.tables), dict(findings.estimates), []
-    low, high = _payable(sample, options)
     for name, table in findings.tables.items():
-        wrong = _impossible_rows(table, sample.description.sign, low, high)
+        wrong = _impossible_rows(table, sign, low, high)
         if wrong.any():
             keys = {"bid", "reserve", "u", "mean_bidders"}
             figures = [c for c, kind in table.schema.items() if kind.is_float() and c not in keys]
@@ -55,7 +54,7 @@ def without_impossible(findings: Findings, sample: Sample, options: Options) -> 
     )
 
 
-def _payable(sample: Sample, options: Options) -> tuple[float, float]:
+def payable(sample: Sample, options: Options) -> tuple[float, float]:
     """The reference lot's winning bids, widened on each side by their range, and the outside value.
 
     That leaves room for other numbers of bidders and other reserves, which move a price less.

@@ -11,6 +11,7 @@ A winner's curse lowers that response, even below 0. Better lots drawing more bi
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -71,6 +72,10 @@ def unknown_rivals_test(lots: Homogenised) -> HypothesisTest:
 
     Its variance is estimated from whole auctions, so their bids may be correlated.
     """
+    return lots.once(_NULL, partial(_slope_test, lots))
+
+
+def _slope_test(lots: Homogenised) -> HypothesisTest:
     sample, bids = lots.sample, lots.bids()
     seen, classes = ~np.isnan(bids), screen(lots, knows_rivals=False).classes
     ranks, competition = np.zeros(len(bids)), np.zeros(len(bids))

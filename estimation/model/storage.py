@@ -21,6 +21,7 @@ FIT_TYPES = (
     *(StoredFit, Fit, LotModel, Scale, Design, Term, Forecast, PriceRegression, Case, Bounds),
     *(Environment, Market, Turnout, UnlikeBidders, Findings, Estimate, HypothesisTest, Notice),
 )
+FIT_PARTS = Archive(FIT_TYPES)  # for other workers
 # Draws serve only standard errors, which so many give to within 7%.
 _MOST_DRAWS = 100
 

@@ -160,17 +160,17 @@ def bootstrap_batches(
     progress: Progress,
     *,
     clusters: IntArray | None = None,
-    stream: int = 0,
+    batch: int = _BATCH,
 ) -> Draws:
-    """As `bootstrap`, for a function that takes and returns a row for each of several draws."""
+    """As `bootstrap`, for a function that takes and returns a row for each of a batch of draws."""
     resample = _resampler(strata, clusters, options)
 
     def block(rngs: list[np.random.Generator]) -> FloatArray:
         return statistics(np.array([resample(rng) for rng in rngs]))
 
     least = np.clip(_MOST_WEIGHTS // len(strata), 1, _LEAST_BATCH)
-    size = int(np.clip(_BATCH_WEIGHTS // len(strata), least, _BATCH))
-    return _in_blocks(block, size, width, options, progress, stream)
+    size = int(np.clip(_BATCH_WEIGHTS // len(strata), least, batch))
+    return _in_blocks(block, size, width, options, progress, 0)
 
 
 def _in_blocks(

@@ -18,8 +18,17 @@ def interpolate(points: FloatArray, xs: FloatArray, ys: FloatArray) -> FloatArra
     """`np.interp` row by row. Each argument has a row for each curve, or one for all."""
     parts = np.atleast_2d(points, xs, ys)
     count = max(map(len, parts))
+    if len(parts[0]) == len(parts[1]) == 1 < count and np.isfinite(parts[2]).all():
+        return _between(np.interp(parts[0][0], parts[1][0], np.arange(parts[1].size)), parts[2])
     rows = (part if len(part) == count else [part[0]] * count for part in parts)
     return np.array([np.interp(*each) for each in zip(*rows, strict=True)])
+
+
+def _between(places: FloatArray, curves: FloatArray) -> FloatArray:
+    """Each curve at the same fractional positions."""
+    left = np.nan_to_num(places).astype(np.intp)
+    low, high = curves.take(left, axis=1), curves.take(left + 1, axis=1, mode="clip")
+    return np.asarray(low + (places - left) * (high - low))
 
 
 def interpolate_several(points: FloatArray, xs: FloatArray, curves: FloatArray) -> FloatArray:

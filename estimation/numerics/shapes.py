@@ -4,6 +4,8 @@ The trapezoid rule converges fast on this grid whether a distribution ends at an
 long tail. Arrays hold a curve in each row.
 """
 
+from functools import cache
+
 import numpy as np
 import scipy
 from scipy.special import expit, logit
@@ -53,5 +55,10 @@ def coarse_nodes(spread: float, feature: float) -> tuple[int, FloatArray]:
 
 def at_ranks(curves: FloatArray) -> FloatArray:
     """Smooth curves at `NODES`, interpolated to `RANKS` and held flat beyond the ends."""
+    return np.asarray(curves @ _spline())
+
+
+@cache
+def _spline() -> FloatArray:
     logits = logit(np.clip(RANKS, NODES[0], NODES[-1]))
-    return np.asarray(scipy.interpolate.CubicSpline(LOGITS, curves, axis=-1)(logits))
+    return np.asarray(scipy.interpolate.CubicSpline(LOGITS, np.eye(len(NODES)), axis=-1)(logits))

@@ -7,7 +7,7 @@ from estimation.model.environment import Environment
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
 from estimation.numerics.ranks import RANKS
-from estimation.numerics.sorting import known, quantile
+from estimation.numerics.sorting import known, quantile, sorting
 
 _EVEN_RANKS = (np.arange(200) + 0.5) / 200
 
@@ -41,5 +41,11 @@ def fitted_markup(environment: Environment) -> Drawn:
         return Drawn(np.full(1, np.nan))
     bidding = [market.bidders * (1 - market.ranks.estimate[0]) for market in markets]
     weights = np.repeat(bidding, len(_EVEN_RANKS))
-    weights = np.broadcast_to(weights, markups.shape)
-    return Drawn(np.nanquantile(markups, 0.5, axis=1, weights=weights, method="inverted_cdf"))
+    return Drawn(np.array([_weighted_median(row, weights) for row in markups]))
+
+
+def _weighted_median(markups: FloatArray, weights: FloatArray) -> float:
+    defined = np.flatnonzero(~np.isnan(markups))
+    order = defined[sorting(markups[defined])]
+    reached = np.cumsum(weights[order])
+    return float(markups[order[np.searchsorted(reached / reached[-1], 0.5)]])

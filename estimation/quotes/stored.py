@@ -6,7 +6,7 @@ from estimation.data.sample import Sample
 from estimation.model.fit import Fit, StoredFit
 from estimation.model.forecast import Forecast, sold_lots
 from estimation.notices import Notice
-from estimation.options import PolicyOptions
+from estimation.options import Options, PolicyOptions
 from estimation.policy.outside_value import outside_value
 from estimation.result import Findings, Result
 
@@ -21,11 +21,17 @@ _RESERVE_AS_COVARIATE = Notice(
 )
 
 
-def for_quotes(fit: Fit, sample: Sample, options: PolicyOptions, result: Result) -> StoredFit:
-    """`sample` is as the method was given it."""
+def forecast_of(sample: Sample, options: Options) -> Forecast | None:
+    sold = sold_lots(sample, options)
+    return Forecast.of(sold, options) if len(sold) else None
+
+
+def for_quotes(
+    fit: Fit, forecast: Forecast | None, sample: Sample, options: PolicyOptions, result: Result
+) -> StoredFit:
+    """`sample` is as the method was given it, and so is that of the forecast."""
     named = [result.estimates[name].value for name in _RESERVES if name in result.estimates]
     grave = [w for w in result.warnings if w.severity == "critical" or w.code in _PASSED_ON]
-    sold = sold_lots(sample, options)
     name = sample.description.reserve
     if name and any(term.column.name in (name, "reserve") for term in fit.lots.design.terms):
         grave.append(_RESERVE_AS_COVARIATE)
@@ -36,5 +42,5 @@ def for_quotes(fit: Fit, sample: Sample, options: PolicyOptions, result: Result)
         ascending=sample.description.ascending,
         reserve=named[0] if named else None,
         columns=tuple(sample.columns.columns),
-        forecast=Forecast.of(sold, options) if len(sold) else None,
+        forecast=forecast,
     )

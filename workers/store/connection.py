@@ -36,11 +36,15 @@ def new_id(kind: str) -> str:
 
 
 @cache
+def _lua(name: str) -> str:
+    return (files(__package__) / "lua" / f"{name}.lua").read_text()
+
+
+@cache
 def _source(flag: str) -> str:
     """All the Lua, ending in a call of the function that the first argument names."""
-    folder = files(__package__) / "lua"
     names = ("shared", "queues", "records", "runs", "webhooks")
-    parts = [(folder / f"{name}.lua").read_text() for name in names]
+    parts = [_lua(name) for name in names]
     call = "return commands[ARGV[1]](cjson.decode(ARGV[2]))"
     return "\n".join([f"#!lua flags={flag}", *parts, call])
 
@@ -52,6 +56,7 @@ class Connection:
         # The flags let jobs end and be deleted while Redis is full, and be read while its disk is.
         self._script = self.redis.register_script(_source("allow-oom"))
         self._reading = self.redis.register_script(_source("no-writes"))
+        self.exchange = self.redis.register_script(_lua("exchange"))  # its arguments are not text
 
     def call(self, command: str, **arguments: Any) -> Any:
         """Run one function of the Lua scripts."""

@@ -131,7 +131,7 @@ def find(connection: Connection, kind: str, record_id: str, name: str) -> File:
     if last < 1:
         return File.of(first or b"")
 
-    @lru_cache(maxsize=2)  # neighbouring ranges share a piece, and a footer is read more than once
+    @lru_cache(maxsize=1)  # neighbouring ranges share a piece, and a footer is read more than once
     def piece(number: int) -> bytes:
         content: bytes | None = (
             connection.redis.hget(place, f"{name}:{number}") if number else first

@@ -16,13 +16,13 @@ from estimation.prose import amount, terms
 from estimation.result import Estimate, Findings
 
 from .evidence import Review, Verdict, check, judge, sentence
-from .runs import Inquiry, Run
+from .runs import Inquiry, Run, only
 
 _MISCOUNTED = ("n_bidders_understated", "opening_price_screens")
 
 
 def review_ascending(inquiry: Inquiry) -> Review:
-    inquiry.run_ahead(("english_bounds", {}), ("correlated_bounds", {}), ("entry_test", {}))
+    inquiry.run_ahead(only("english_bounds"), only("correlated_bounds"), only("entry_test"))
     entry = inquiry.run("entry_test", 0.0, 0.25)
     prices = Run(
         "", reading=Reading(independent_reading(inquiry).environment, Rules(inquiry.outside_value))

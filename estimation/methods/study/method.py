@@ -66,6 +66,7 @@ def estimate(models: Models, sample: Sample, options: StudyOptions, progress: Pr
     outside, assumed = outside_value(options, lots)
     shared = options if sign > 0 else options.model_copy(update={"buyer_value": -outside})
     inquiry = Inquiry(models, fitted, shared, outside, progress.within(0.02, 0.7))
+    competition = inquiry.whenever(partial(competition_findings, fitted, options.confidence))
     review = review_types(inquiry, review_ascending if inquiry.ascending else review_sealed)
 
     progress(0.7, "weighing the scenarios")
@@ -73,6 +74,7 @@ def estimate(models: Models, sample: Sample, options: StudyOptions, progress: Pr
     unlike = any(verdict.run.warning("lots_not_alike") for verdict in review.verdicts)
     typed = unlike_scenarios(review.verdicts, inquiry)
     scenarios = [] if unlike else scenarios_for(review, inquiry, fell, typed)
+    reviewed = inquiry.whenever(partial(review_findings, review, inquiry, scenarios))
     if scenarios:
         answer = recommend(scenarios, inquiry, lots.revenue)
     else:
@@ -85,8 +87,8 @@ def estimate(models: Models, sample: Sample, options: StudyOptions, progress: Pr
             summary=[f"No {terms(sign).reserve} is recommended.", obstacle],
             estimates=dict.fromkeys(ESTIMATES, Estimate()),
         )
-    answer = competition_findings(fitted, options.confidence) + answer
-    answer += turnout + review_findings(review, inquiry, scenarios)
+    answer = competition() + answer
+    answer += turnout + reviewed()
     answer += Findings(tables=fitted.findings().tables, warnings=assumed)
     fit = Fit(_lot_model(scenarios, lots), answer, cases=tuple(s.case for s in scenarios))
     return replace(fit, findings=answer + lot_findings(fit, inquiry))
@@ -117,7 +119,7 @@ def _for_models(sample: Sample, design: Design) -> Sample:
     """Models drop different auctions, and must still all price the same average lot."""
     average = dict(zip(design.names, design.average, strict=True))
     fixed = replace(sample, average_lot=average, tabulated=False)
-    fixed.regressions.update(sample.regressions)
+    fixed.shared.update(sample.shared)
     return fixed
 
 

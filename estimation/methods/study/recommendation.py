@@ -1,6 +1,6 @@
 """The recommended reserve, and what it brings and risks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -45,17 +45,15 @@ def recommend(scenarios: Sequence[Scenario], inquiry: Inquiry, revenue: float) -
     ascending = inquiry.ascending
     baseline = inquiry.outside_value if ascending else -np.inf
     models = [s for s in scenarios if s.kind in ("main", "averse")] or hedged
-    tasks: list[Callable[[], Any]] = [
-        *(partial(_extra_bidder, scenario, confidence) for scenario in models),
-        *(partial(scenario.outcome, reserve, baseline, inquiry) for scenario in scenarios),
-    ]
-    priced = inquiry.each(tasks, "weighing the scenarios")
-    extra_bidders, (gains, risks) = priced[: len(models)], zip(*priced[len(models) :], strict=True)
+    readings = [r for s in models if (r := s.reading or s.unlike)] or [independent_reading(inquiry)]
+    extra_bidders = [inquiry.whenever(partial(_extra_bidder, s, confidence)) for s in models]
+    losses = [inquiry.whenever(partial(r.break_even_loss, reserve, baseline)) for r in readings]
+    tasks = [partial(scenario.outcome, reserve, baseline, inquiry) for scenario in scenarios]
+    gains, risks = zip(*inquiry.each(tasks, "weighing the scenarios"), strict=True)
     gains = _with_held_error(gains, scenarios, inquiry)
     fixed = envelope(
         [g for g, s in zip(gains, scenarios, strict=True) if s.kind in ("main", "averse")]
     )
-    readings = [r for s in models if (r := s.reading or s.unlike)] or [independent_reading(inquiry)]
     optima = envelope([scenario.reserve for scenario in hedged])
     rows = [_row(*each, reserve) for each in zip(scenarios, gains, risks, strict=True)]
     best_cases = (
@@ -66,10 +64,10 @@ def recommend(scenarios: Sequence[Scenario], inquiry: Inquiry, revenue: float) -
         optima.model_copy(update={"value": sign * reserve + 0.0}),
         envelope(gains, [s.hedged for s in scenarios]),
         envelope(risks, [s.hedged for s in scenarios]),
-        envelope(extra_bidders),
+        envelope([gain() for gain in extra_bidders]),
         Estimate(value=regret),
         envelope([_markup(scenario, sign) for scenario in models]),
-        envelope([Estimate(value=r.break_even_loss(reserve, baseline)) for r in readings]),
+        envelope([Estimate(value=loss()) for loss in losses]),
         _auctions_to_confirm(fixed, envelope(risks), reserve, inquiry),
         Estimate(value=max((gain or 0) + regret for gain, regret in best_cases)),
     )

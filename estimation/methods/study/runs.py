@@ -7,17 +7,19 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from estimation.archive import Archive
+from estimation.archive import Archive, Form
 from estimation.data.homogenise import Homogenised
 from estimation.data.sample import Sample
 from estimation.errors import InputError
 from estimation.method import Method
 from estimation.model.environment import Environment, Rules
 from estimation.model.fit import Fit
+from estimation.model.outcomes import Outcomes
 from estimation.model.storage import FIT_TYPES
 from estimation.numerics.drawn import Drawn
 from estimation.policy.readings import Reading
 from estimation.policy.regret import Prospect
+from estimation.policy.reserve import Search
 from estimation.progress import Progress
 from estimation.result import Estimate, Findings, Plot, Series
 
@@ -54,7 +56,10 @@ class Run:
         return self.reading.misfit_cost() if self.reading else 0.0
 
 
-_ARCHIVE = Archive((*FIT_TYPES, Drawn, Plot, Series, Run, Reading, Rules, Prospect))
+_ARCHIVE = Archive(
+    (*FIT_TYPES, Drawn, Plot, Series, Rules, Prospect, Search, Outcomes),
+    {Run: Form.with_cached(Run, "misfit_cost"), Reading: Form.with_cached(Reading, "search")},
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,7 @@ class Inquiry:
     options: StudyOptions
     outside_value: float
     progress: Progress
-    _ahead: dict[str, Run] = field(default_factory=dict)
+    _runs: dict[str, Run] = field(default_factory=dict)
 
     @property
     def sample(self) -> Sample:
@@ -85,17 +90,29 @@ class Inquiry:
         """Side by side, if other workers are idle. The longest should come first."""
         return self.progress.within(1, 1).each(tasks, stage, _ARCHIVE)
 
-    def run_ahead(self, *plans: tuple[str, dict[str, Any]]) -> None:
-        """Have idle workers run these methods, with these options, in case `run` asks for them."""
-        if self.progress.side_by_side:
-            tasks = [partial(self.run, name, 0, 0, **own) for name, own in plans]
-            runs = self.progress.within(0, 0.6).each(tasks, "running the models", _ARCHIVE)
-            self._ahead.update(zip(map(repr, plans), runs, strict=True))
+    def whenever(self, task: Callable[[], T]) -> Callable[[], T]:
+        return self.progress.whenever(task, _ARCHIVE)
+
+    def run_ahead(self, *plans: "Plan") -> None:
+        """Have idle workers follow these plans, the slowest first. `run` then has their runs."""
+
+        def runs(plan: Plan) -> dict[str, Run]:
+            own = replace(self, progress=self.progress.within(0, 0), _runs={})
+            plan(own)
+            return own._runs
+
+        if self.progress.side_by_side and len(plans) > 1:  # one alone can share its draws
+            tasks = [partial(runs, plan) for plan in plans]
+            for made in self.progress.within(0, 0.6).each(tasks, "running the models", _ARCHIVE):
+                self._runs.update(made)
 
     def run(self, name: str, start: float, end: float, **own: Any) -> Run:
         """`start` and `end` are the method's share of the study's progress."""
-        if (known := self._ahead.get(repr((name, own)))) is not None:
-            return known
+        if (key := repr((name, own))) not in self._runs:
+            self._runs[key] = self._run(name, start, end, own)
+        return self._runs[key]
+
+    def _run(self, name: str, start: float, end: float, own: dict[str, Any]) -> Run:
         method, step = self.models[name], self.progress.within(start, end)
         run = Run(name, knows_rivals=own.get("knows_rivals", True))
         if not method.accepts(self.sample.description):
@@ -130,6 +147,13 @@ class Inquiry:
             share = np.count_nonzero(~np.isnan(reserves)) / self.sample.auctions
             environment = environment.with_lone_bidders(share, float(np.nanmedian(reserves)))
         return Reading(environment, Rules(self.outside_value))
+
+
+Plan = Callable[[Inquiry], object]
+
+
+def only(name: str, **own: Any) -> Plan:
+    return lambda inquiry: inquiry.run(name, 0, 1, **own)
 
 
 def options_for(method: Method[Any], options: StudyOptions, **own: Any) -> Any:

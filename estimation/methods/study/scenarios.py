@@ -161,10 +161,13 @@ def scenarios_for(
         run, reading, *_ = drafts[0]
         worst = replace(reading, environment=reading.environment.reread(_NO_MARGIN))
         drafts.append(_Draft(run, worst, "common_values"))
-    tasks = [partial(draft.priced, inquiry) for draft in drafts]
+    # Only the main ones are searched with draws, which takes longest.
+    order = sorted(range(len(drafts)), key=lambda i: drafts[i].kind != "main")
+    tasks = [partial(drafts[i].priced, inquiry) for i in order]
+    own = dict(zip(order, inquiry.each(tasks, "weighing the scenarios"), strict=True))
     found += [
-        Scenario(draft.run, *own, draft.reading, draft.kind, draft.risk_aversion)
-        for draft, own in zip(drafts, inquiry.each(tasks, "weighing the scenarios"), strict=True)
+        Scenario(draft.run, *own[i], draft.reading, draft.kind, draft.risk_aversion)
+        for i, draft in enumerate(drafts)
     ]
     unwanted = {"fixed": ["responsive"], "responsive": ["main", "averse"]}.get(options.turnout, [])
     unhedged = ["main", "averse"] if turnout_fell and options.turnout == "unknown" else []

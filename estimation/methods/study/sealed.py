@@ -9,11 +9,11 @@ that pattern counts against every model that takes beliefs to be correct.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from estimation.data.screening import reserve_binds
+from estimation.diagnostics.independence import independence_findings
 from estimation.diagnostics.rivals import unknown_rivals_test
 from estimation.findings.envelope import envelope
 from estimation.notices import Notice
@@ -23,7 +23,7 @@ from estimation.result import Findings, HypothesisTest
 
 from .evidence import Check, Review, Verdict, check, is_significant, judge, sentence
 from .response import Response
-from .runs import Inquiry, Run
+from .runs import Inquiry, Run, only
 
 _SCREENED = 0.05  # beyond this share kept out, the auctions with every bid are a selected few
 _UNLIKE_BIDDERS = Notice(
@@ -72,17 +72,37 @@ def review_sealed(inquiry: Inquiry) -> Review:
 
 
 def _run_ahead(inquiry: Inquiry, *, unsure: bool) -> None:
-    """The models that the review is likely to ask for, from the slowest."""
-    readings = [{"knows_rivals": True}] + [{"knows_rivals": False}] * unsure
-    of_every_bid: list[tuple[str, dict[str, Any]]] = [
-        ("common_values_test", {}),
-        ("affiliated_values", {"replications": inquiry.pricing_draws}),
-    ]
+    """The models that the review will ask for, unless its quick test of independence misleads."""
+    if not inquiry.progress.side_by_side:
+        return
+    shock, every_bid = "unobserved_heterogeneity", not reserve_binds(inquiry.sample)
+    correlated = (unsure or not every_bid) and _quick_test(inquiry)[1].significant
     inquiry.run_ahead(
-        *(("unobserved_heterogeneity", own) for own in readings),
-        *([] if reserve_binds(inquiry.sample) else of_every_bid),
-        *(("independent_values", own) for own in readings),
+        *[only(shock, knows_rivals=True)] * (every_bid or correlated),
+        *[only(shock, knows_rivals=False)] * (unsure and correlated),
+        *[lambda own: _rivalry(own, *_quick_test(own))] * every_bid,
+        _independent_and_beliefs,
+        *[only("independent_values", knows_rivals=False)] * unsure,
     )
+
+
+def _quick_test(inquiry: Inquiry) -> tuple[Run, Check]:
+    """Without a model, it has the widest tolerance."""
+    run = Run("", independence_findings(inquiry.lots, inquiry.options.confidence))
+    return run, check(run, "independence", inquiry.options)
+
+
+def _rivalry(inquiry: Inquiry, independent: Run, dependence: Check) -> tuple[Run, Run]:
+    """These two share their hazard. The affiliated model's tests need no draws."""
+    curse, name = inquiry.run("common_values_test", 0.15, 0.25), "affiliated_values"
+    if _suffices(independent, dependence):
+        return curse, Run(name)
+    return curse, inquiry.run(name, 0.25, 0.35, replications=inquiry.pricing_draws)
+
+
+def _independent_and_beliefs(inquiry: Inquiry) -> None:
+    independent = inquiry.run("independent_values", 0.0, 0.15, knows_rivals=True)
+    _beliefs(inquiry, independent, check(independent, "independence", inquiry.options))
 
 
 def _review_known(inquiry: Inquiry) -> tuple[Review, Response]:
@@ -100,13 +120,7 @@ def _review_known(inquiry: Inquiry) -> tuple[Review, Response]:
     )
     shock = Run("unobserved_heterogeneity", obstacle="Not needed: bids look independent.")
     if screened <= _SCREENED:
-        curse = inquiry.run(curse.method, 0.15, 0.25)
-        needed = not _suffices(independent, dependence)
-        affiliated = Run(affiliated.method)
-        if needed:  # its tests need no draws
-            affiliated = inquiry.run(
-                affiliated.method, 0.25, 0.35, replications=inquiry.pricing_draws
-            )
+        curse, affiliated = _rivalry(inquiry, independent, dependence)
     if screened <= _SCREENED or dependence.significant:
         shock = inquiry.run(shock.method, 0.35, 0.6, knows_rivals=True)
     affiliation, one_shock = (
@@ -177,7 +191,7 @@ def _review_unsure(inquiry: Inquiry) -> Review:
 def _review_prices(inquiry: Inquiry) -> Review:
     """With winning bids alone, little but their shape and their response to n can be checked."""
     options = inquiry.options
-    inquiry.run_ahead(("parametric_values", {}), ("independent_values", {}))
+    inquiry.run_ahead(only("parametric_values"), only("independent_values"))
     independent = inquiry.run("independent_values", 0.0, 0.5)
     parametric = inquiry.run("parametric_values", 0.5, 1.0)
     monotone, same = (check(independent, t, options) for t in ("monotone_bids", "same_values"))
@@ -224,19 +238,21 @@ def _suffices(independent: Run, dependence: Check) -> bool:
     return not dependence.significant and most is not None and most < dependence.tolerance
 
 
+def _beliefs(inquiry: Inquiry, independent: Run, dependence: Check) -> Run:
+    """Beliefs are tested under the risk aversion that suits the bids best, which they can mimic."""
+    if dependence.failed:
+        null = "Bidders' beliefs about their rivals' values are correct."
+        return Run("biased_beliefs", Findings(tests={"correct_beliefs": HypothesisTest(null=null)}))
+    measured = independent.estimate("response_to_rivals").value
+    aversion = np.clip(1 - (1 if measured is None else measured), *inquiry.options.risk_range)
+    return inquiry.run("biased_beliefs", 0.6, 0.7, risk_aversion=float(aversion))
+
+
 def _judge_beliefs(
     inquiry: Inquiry, independent: Run, dependence: Check, response: Response
 ) -> tuple[Verdict, Check]:
-    """Beliefs are tested under the risk aversion that suits the bids best, which they can mimic."""
-    options, run = inquiry.options, Run("biased_beliefs")
-    if dependence.failed:
-        null = "Bidders' beliefs about their rivals' values are correct."
-        run = replace(run, findings=Findings(tests={"correct_beliefs": HypothesisTest(null=null)}))
-    else:
-        measured = independent.estimate("response_to_rivals").value
-        aversion = np.clip(1 - (1 if measured is None else measured), *options.risk_range)
-        run = inquiry.run(run.method, 0.6, 0.7, risk_aversion=float(aversion))
-    correct = check(run, "correct_beliefs", options)
+    run = _beliefs(inquiry, independent, dependence)
+    correct = check(run, "correct_beliefs", inquiry.options)
     if run.obstacle is not None or dependence.failed:
         return judge(run, [dependence], ""), correct
     if run.warning("beliefs_not_identified", "values_vary_with_bidders") or response.short_of(

@@ -7,6 +7,7 @@ range has a fit of its own.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from estimation.data.sample import Sample
 from estimation.diagnostics.unlike import telling_column
@@ -22,7 +23,7 @@ from estimation.result import Findings
 from .evidence import Check, Review, Verdict, check, judge
 from .options import StudyOptions
 from .response import Response
-from .runs import Inquiry, Run
+from .runs import Inquiry, Run, only
 from .scenarios import IN_WORDS, Kind, Scenario, with_own_reserve
 
 _METHOD = "asymmetric_values"
@@ -49,16 +50,17 @@ def review_types(inquiry: Inquiry, of_the_rest: Callable[[Inquiry], Review]) -> 
     """`of_the_rest` reviews the other models, which it is spared if types differ."""
     options = inquiry.options
     if options.bidder_type is None:
-        return _with_suggestion(of_the_rest(inquiry), inquiry.sample)
+        column = inquiry.whenever(partial(_telling_column, inquiry.sample))
+        return _with_suggestion(of_the_rest(inquiry), column())
     run = Run(_METHOD, obstacle="It takes bidders to know who they face.")
     if options.knows_rivals is not False:
-        ends = sorted({min(end, _MOST_RISK_AVERSION) for end in options.risk_range})
-        inquiry.run_ahead(*((_METHOD, {"risk_aversion": end}) for end in ends))
         run = _fitted(inquiry, options.risk_range[0], 0.0)
     differ, fits = _checks(run, inquiry)
     response, (least, most) = Response.measured_by([run]), options.risk_range
     if differ.failed and not response.short_of(most):
         ends = sorted(set(response.risk_range(options)))
+        others = [min(end, _MOST_RISK_AVERSION) for end in ends if end != least]
+        inquiry.run_ahead(*(only(_METHOD, risk_aversion=end) for end in others))
         runs = [run if end == least else _fitted(inquiry, end, 0.5) for end in ends]
         runs = runs if response.beyond(least) else [_without_drift_warning(each) for each in runs]
         fits = _checks(runs[0], inquiry)[1]
@@ -120,11 +122,12 @@ def _unpriced(run: Run, differ: Check, fits: Check) -> Verdict:
     return Verdict(run, "rejected", reason)
 
 
-def _with_suggestion(review: Review, sample: Sample) -> Review:
+def _telling_column(sample: Sample) -> str | None:
     sealed = sample.description.mechanism == "first_price"
-    column = (
-        telling_column(sample) if sealed and sample.description.observed == "all_bids" else None
-    )
+    return telling_column(sample) if sealed and sample.description.observed == "all_bids" else None
+
+
+def _with_suggestion(review: Review, column: str | None) -> Review:
     if column is None:
         return review
     message = (

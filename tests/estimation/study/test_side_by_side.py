@@ -1,9 +1,13 @@
 """A study's parts give the same numbers wherever they were computed."""
 
+import numpy as np
 import pytest
 
+from benchmarks.worlds import FAMILIES, WORLDS, sample
 from estimation import quote, read_dataset, simulation
 from estimation.catalog import METHODS
+from estimation.methods.first_price.rivalry import groups
+from estimation.methods.study.runs import Inquiry
 from estimation.progress import Progress
 
 STUDY = METHODS["study"]
@@ -37,3 +41,30 @@ def test_a_study_whose_every_part_came_from_another_worker_is_unchanged(kind):
     found = STUDY.run(dataset, options, received)
     assert not sent
     assert everything(found) == everything(STUDY.run(dataset, options, Progress()))
+
+
+@pytest.mark.parametrize("world", ["independent", "reserve_too_high", "strong_and_weak"])
+def test_idle_workers_run_no_model_that_one_worker_would_skip(world, monkeypatch):
+    bids = sample(world, next(iter(FAMILIES)), "sale", 1_000, np.random.default_rng(0))
+    options = STUDY.parse(WORLDS[world].options | {"covariates": ["log(size)"], "replications": 20})
+    runs, plain = [], Inquiry._run
+
+    def recorded(inquiry, name, start, end, own):
+        runs[-1].append(repr((name, own)))
+        return plain(inquiry, name, start, end, own)
+
+    monkeypatch.setattr(Inquiry, "_run", recorded)
+    for side_by_side in (False, True):
+        runs.append([])
+        STUDY.run(read_dataset(bids), options, Progress(side_by_side=side_by_side))
+    assert sorted(runs[1]) == sorted(runs[0])
+
+
+@pytest.mark.parametrize("side_by_side", [False, True])
+def test_the_two_models_of_rivalry_fit_each_hazard_once(side_by_side, monkeypatch):
+    fitted, plain = [], groups.fit_rivalry
+    monkeypatch.setattr(groups, "fit_rivalry", lambda s: fitted.append(s.shape[1]) or plain(s))
+    options = STUDY.parse({"replications": 20})
+    result = STUDY.run(DATA["sealed"](), options, Progress(side_by_side=side_by_side))
+    assert {"affiliation", "private_values"} <= set(result.tests)
+    assert fitted == [2, 4]

@@ -28,7 +28,7 @@ def dependence(group: Group) -> tuple[FloatArray, FloatArray]:
         rivals = trait.sum(axis=1, keepdims=True) - trait
         products, total = (trait * rivals).sum(axis=1), (group.n_bidders - 1) * np.sum(trait**2)
         if edge is None:
-            slopes = np.bincount(group.cells.ravel(), 2 * rivals.ravel())
+            slopes = np.bincount(group.cells.ravel(), 2 * rivals.ravel()).astype(float)
             reranked = group.through_ranks(slopes)[group.cells].sum(axis=1)
         else:  # each bid that joins the tail pushes one at its edge out
             reranked = -2 * rivals[np.abs(ranks - edge) < _NEAR].mean() * trait.sum(axis=1)

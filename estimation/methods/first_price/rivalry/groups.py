@@ -92,12 +92,13 @@ def fit_groups(lots: Homogenised, labels: IntArray, options: Options) -> list[Gr
     The affiliated model and the test for common values share the fit, if they use the same bids.
     """
     labels = np.unique(labels, return_inverse=True)[1]
-    key = Group, options.seed, labels.tobytes()
-    if key not in lots.derived:
+
+    def fit() -> list[Group]:
         tie_break = generator(options, _TIES_STREAM).random(len(lots.sample))
         members = (np.flatnonzero(labels == label) for label in range(labels.max() + 1))
-        lots.derived[key] = [_fit_group(lots, auctions, tie_break) for auctions in members]
-    return list(lots.derived[key])
+        return [_fit_group(lots, auctions, tie_break) for auctions in members]
+
+    return lots.once((Group, options.seed, labels.tobytes()), fit)
 
 
 def _fit_group(lots: Homogenised, auctions: IntArray, tie_break: FloatArray) -> Group:

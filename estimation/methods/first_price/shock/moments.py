@@ -11,6 +11,7 @@ add up to zero are used too: they describe the private part however large the sh
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +49,9 @@ class Law:
         points, masses = np.broadcast_arrays(self.points, self.masses)
         waves = np.exp(1j * np.outer(frequencies, points[0]))
         moved = waves @ ((points[1:] - points[0]) * masses[0]).T
-        change = 1j * frequencies[:, None] * moved + waves @ (masses[1:] - masses[0]).T
+        change = 1j * frequencies[:, None] * moved
+        if self.masses.ndim > 1:
+            change += waves @ (masses[1:] - masses[0]).T
         return waves @ masses[0], change / NUDGE
 
 
@@ -76,17 +79,19 @@ class Moments:
         precision = np.float32 if len(sizes) > _MANY_AUCTIONS else np.float64
         self._observed, errors = self._sample(levels, sizes, bundle, precision)
         noise = self._real(errors.T)
-        covariance = (noise @ noise.T).astype(float, copy=False)
-        typical = np.sum(covariance**2) / np.trace(covariance)
+        covariance = noise @ noise.T
+        typical = np.sum(covariance**2, dtype=float) / np.trace(covariance)
         ridge = max(_RIDGE_AUCTIONS / len(sizes), _LEAST_RIDGE)
         covariance[np.diag_indices_from(covariance)] += ridge * typical
-        self._factor = linalg.cholesky(covariance / (1 + ridge), lower=True, check_finite=False)
+        covariance /= 1 + ridge
+        self._factor = linalg.cholesky(
+            covariance.T, lower=True, overwrite_a=True, check_finite=False
+        )
 
         # Weights taken from the same auctions would bias the fit and the tests, so each bundle
         # counts as it would under weights that leave it out.
-        self._rough_factor = self._factor.astype(precision, copy=False)
         solve = linalg.get_blas_funcs("trsm", [noise])
-        self._noise = solve(1, self._rough_factor, noise, lower=1, overwrite_b=1).T
+        self._noise = solve(1, self._factor, noise, lower=1, overwrite_b=1).T
         leverage = np.einsum("ij,ij->i", self._noise, self._noise) / (1 + ridge)
         self._noise /= np.sqrt(1 - leverage)[:, None]
         self._observed = self._observed + leverage / (1 - leverage) @ errors
@@ -128,19 +133,21 @@ class Moments:
 
     def noise(self, weights: FloatArray, shifts: FloatArray) -> FloatArray:
         """The moments' change for each row of weights on bundles, with all bids shifted too."""
-        per_shift = self._whitened(self._real((1j * self._sum * self._observed)[:, None]))
-        return np.asarray(
-            (weights - 1).astype(self._noise.dtype) @ self._noise + np.outer(shifts, per_shift)
-        )
+        moved = (weights - 1).astype(self._noise.dtype) @ self._noise
+        return np.asarray(moved + np.outer(shifts, self._per_shift))
+
+    @cached_property
+    def _per_shift(self) -> FloatArray:
+        return self._whitened(self._real((1j * self._sum * self._observed)[:, None]))
 
     def relative_size(self, whitened: FloatArray, gap: FloatArray) -> FloatArray:
         """Each row's squared length without whitening, over that of the sample's moments.
 
         The first result is for the rows as they are, and the second with `gap` added.
         """
-        multiply = linalg.get_blas_funcs("trmm", [self._rough_factor])
-        plain = multiply(1, self._rough_factor, whitened.T, lower=1).T
-        plain = np.stack([plain, plain + self._factor @ gap])
+        multiply = linalg.get_blas_funcs("trmm", [self._factor])
+        plain = multiply(1, self._factor, np.vstack([gap, whitened]).T, lower=1).T
+        plain = np.stack([plain[1:], plain[1:] + plain[0]])
         size = np.sum(self._real(self._observed[:, None]) ** 2)
         return np.asarray(np.sum(plain**2, axis=-1) / size)
 
@@ -153,8 +160,7 @@ class Moments:
         for first in range(0, len(sizes), _CHUNK):
             bounds, own = edges[first : first + _CHUNK + 1], bundle[first : first + _CHUNK]
             angles = np.outer(levels[bounds[0] : bounds[-1]], self._frequencies).astype(precision)
-            waves = np.empty(angles.shape, sums.dtype)
-            waves.real, waves.imag = np.cos(angles), np.sin(angles)
+            waves = np.cos(angles) + 1j * np.sin(angles)
             totals = _with_negatives(_in_runs(waves, bounds - bounds[0]).T)
             each = auction_moments(totals, np.diff(bounds), self._index).T
             runs = np.searchsorted(own, np.arange(own[0], own[-1] + 2))
@@ -168,13 +174,14 @@ class Moments:
         return means, sums
 
     def _real(self, columns: ComplexArray) -> FloatArray:
-        root = self._root.astype(columns.real.dtype)
-        return np.hstack([columns.real.T * root, columns.imag.T * root]).T
+        """Each row becomes two: its real part, and then its imaginary one."""
+        rows = np.ascontiguousarray(columns.T)
+        real = rows.view(rows.real.dtype)
+        return np.asarray(real * np.repeat(self._root, 2).astype(real.dtype)).T
 
     def _whitened(self, columns: FloatArray) -> FloatArray:
-        return np.asarray(
-            linalg.solve_triangular(self._factor, columns, lower=True, check_finite=False)
-        )
+        solve = linalg.get_blas_funcs("trsm", [self._factor])
+        return np.asarray(solve(1, self._factor, columns, lower=1), dtype=float)
 
 
 def auction_moments(totals: ComplexArray, n: IntArray, index: IntArray) -> ComplexArray:
@@ -212,6 +219,7 @@ def spreads(levels: FloatArray, sizes: IntArray) -> tuple[float, float]:
     return private, total
 
 
+@cache
 def _grid(finer: int, triples: bool) -> tuple[IntArray, IntArray]:
     """Frequencies (t1, t2, t3) in whole steps, once each up to symmetry, and how often each occurs.
 

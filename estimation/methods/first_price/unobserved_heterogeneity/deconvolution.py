@@ -36,6 +36,7 @@ from estimation.progress import Progress
 
 _POOL_AUCTIONS = 300  # about the fewest from which two shapes can be fitted
 _MOST_POOLS = 20
+_BATCH = 200  # draws: with fewer, reading the moments' noise takes longer than multiplying by it
 _LEAST_COST = 1e-3  # of the bid; it keeps the logarithm of a trial fit defined
 
 Curve = tuple[FloatArray, FloatArray]
@@ -177,6 +178,7 @@ def deconvolve(lots: Homogenised, options: BidderOptions, progress: Progress) ->
         options,
         progress.within(0.6, 1),
         clusters=bundles.clusters,
+        batch=_BATCH,
     )
     rows = np.pad(draws.values, ((1, 0), (0, 0)))
     distances, moves, *steps = np.split(rows, np.cumsum(widths)[:-1], axis=1)
