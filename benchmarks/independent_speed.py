@@ -16,6 +16,7 @@ import subprocess
 import tempfile
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -96,12 +97,24 @@ def time_peer(data, draws):
     return dict(zip(("seconds", "CPU seconds", "MB"), figures, strict=True))
 
 
-def race(count, draws, times_faster, megabytes):
+def race(count, draws, times_faster, megabytes, replications=1):
+    """Medians over turns, which even out a busy machine."""
     data = bids(count)
-    rows = {"bidlens": time_bidlens(data, replications=draws)}
-    rows["bidlens, a tenth of the bids"] = time_bidlens(bids(count // 10), replications=draws)
+    timers = {
+        "bidlens": partial(time_bidlens, data, replications=draws),
+        "bidlens, a tenth of the bids": partial(
+            time_bidlens, bids(count // 10), replications=draws
+        ),
+    }
     if "SIMPLE_FPA_PYTHON" in os.environ:
-        rows["simple-fpa"] = time_peer(data, draws)
+        timers["simple-fpa"] = partial(time_peer, data, draws)
+    turns = [{name: timer() for name, timer in timers.items()} for _ in range(replications)]
+    if replications > 1:
+        table([{name: row["seconds"] for name, row in turn.items()} for turn in turns])
+    rows = {
+        name: pl.DataFrame([turn[name] for turn in turns]).median().row(0, named=True)
+        for name in timers
+    }
     table([{f"{count:,} bids, {draws:,} draws": name} | row for name, row in rows.items()])
     own, tenth, *peer = (row["seconds"] for row in rows.values())
     target("megabytes", rows["bidlens"]["MB"], at_most=megabytes)

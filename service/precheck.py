@@ -27,14 +27,8 @@ def precheck(
     method: Method[Any], options: Options, table: StoredTable, facts: DatasetFacts
 ) -> None:
     """Raise the `InputError` that the job would, as far as a bounded amount of memory can tell."""
-    # Half of the roles' bytes are empty, or serve only to name a row in a refusal.
-    spared = {"row": pl.lit(0, pl.UInt8)} | {
-        role: pl.lit(None, table.schema[role])
-        for role in ("bidder", "reserve")
-        if getattr(facts.description, role) is None
-    }
-    try:
-        _select(method, options, table, facts, spared)
+    try:  # the data rows are slow to read, and serve only to name a place in a refusal
+        _select(method, options, table, facts, {"row": pl.lit(0, pl.UInt8)})
     except InputError:
         _select(method, options, table, facts, {})
 

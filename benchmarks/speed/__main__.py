@@ -20,7 +20,7 @@ main(
     two_workers_full=partial(study.two_workers, 60_000),
     two_workers_large=partial(study.two_workers, 600_000),
     **{name: partial(methods.beside_release, name) for name in methods.RELEASED},
-    point=partial(race, 1_000_000, 0, times_faster=8, megabytes=1000),
+    point=partial(race, 1_000_000, 0, times_faster=8, megabytes=1000, replications=7),
     bands=partial(race, 100_000, 1000, times_faster=30, megabytes=600),
     listing=start_up.listing,
     ready=start_up.ready,

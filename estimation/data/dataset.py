@@ -14,6 +14,7 @@ from estimation.suggestions import Suggestion
 
 _OWN = "column:"
 _REPEATED = ("bid", "auction_id")
+_OPTIONAL: dict[str, pl.DataType] = {"bidder": pl.String(), "reserve": pl.Float64()}
 # The type of a column that was left in the store. No file's column is a structure, and one of
 # nothing takes no memory.
 _UNREAD = pl.Struct({"unread": pl.Null})
@@ -82,7 +83,9 @@ def pack(dataset: Dataset) -> bytes:
                 return _blank(role.name, len(column)).alias(_OWN + column.name)
         return column.alias(_OWN + column.name)
 
-    return to_parquet(dataset.bids.hstack([stored(column) for column in dataset.columns]))
+    empty = {role: None for role in _OPTIONAL if not dataset.bids[role].count()}  # free to read
+    roles = dataset.bids.with_columns(**empty)
+    return to_parquet(roles.hstack([stored(column) for column in dataset.columns]))
 
 
 def unpack(parquet: bytes, facts: DatasetFacts) -> Dataset:
@@ -114,7 +117,7 @@ def _as_array(column: pl.Series) -> pl.Expr:
     """In one piece, which NumPy reads without a copy. An empty column takes no memory."""
     if column.count():
         return pl.lit(column.rechunk())
-    return pl.repeat(None, len(column), dtype=column.dtype)
+    return pl.repeat(None, len(column), dtype=_OPTIONAL.get(column.name, column.dtype))
 
 
 def is_role(stored_name: str) -> bool:
