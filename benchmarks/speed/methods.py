@@ -1,6 +1,10 @@
 """Each released method with default options, on simulated bids of the kind that it reads."""
 
+import numpy as np
+
 from benchmarks.harness import table, target
+from benchmarks.independent_speed import bids as independent_bids
+from benchmarks.independent_speed import time_peer
 from benchmarks.speed.trees import in_turns, job_cost
 from tests.estimation.designs import DESIGNS
 
@@ -39,3 +43,12 @@ def beside_release(method, replications=3):
     table([{"bids": bids.height, "release, s": before, "now, s": now, "now, MB": memory}])
     share = 1 / 2 if before > SLOW_SECONDS else 1
     target(f"{method}, share of the release's time", now / before, at_most=share)
+
+
+def point_in_python(replications=3):
+    """`point` without the service: CPU seconds from bids in memory, as simple-fpa is timed."""
+    bids = independent_bids(1_000_000)
+    cost = job_cost(bids, {}, "independent_values", {"replications": 0})
+    (before, _), (now, _) = in_turns(cost, replications)
+    peer = np.median([time_peer(bids, 0)["CPU seconds"] for _ in range(replications)])
+    table([{"release, s": before, "now, s": now, "simple-fpa, s": peer, "times": peer / now}])
