@@ -130,11 +130,6 @@ class Sample:
             paid = sign * np.minimum(np.fmax(second, sign * self.reserve[self.best]), sign * paid)
         return read_only(paid)
 
-    @cached_property
-    def price(self) -> FloatArray:
-        """What each bid's auction fetched."""
-        return self.paid[self.auction]
-
     def rows_of(self, auctions: IntArray) -> IntArray:
         """The positions of these auctions' bids."""
         sizes = self.sizes[auctions]

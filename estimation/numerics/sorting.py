@@ -1,4 +1,4 @@
-"""Sorting and selecting among a whole sample's numbers, none of which may be NaN.
+"""Sorting and selecting among a whole sample's numbers. Only `known` ones can be ordered.
 
 polars does the work. NumPy's routines are quicker on some processors, but on those with slow
 AVX-512 compression, such as AMD's Zen 4, they take two to ten times as long.
@@ -18,6 +18,12 @@ def in_order(numbers: FloatArray) -> FloatArray:
 def sorting(numbers: FloatArray) -> IntArray:
     """`np.argsort`, with equal numbers in the order that they had."""
     return _keys(numbers).arg_sort().to_numpy().astype(np.intp)
+
+
+def sorting_known(numbers: FloatArray) -> IntArray:
+    """`sorting` for numbers that may be NaN, whose positions are left out."""
+    defined = np.flatnonzero(~np.isnan(numbers))
+    return defined[sorting(numbers[defined])]
 
 
 def middle_ranks(numbers: FloatArray) -> FloatArray:

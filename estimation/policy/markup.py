@@ -7,7 +7,7 @@ from estimation.model.environment import Environment
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
 from estimation.numerics.ranks import RANKS
-from estimation.numerics.sorting import known, quantile, sorting
+from estimation.numerics.sorting import known, quantile, sorting_known
 
 _EVEN_RANKS = (np.arange(200) + 0.5) / 200
 
@@ -45,7 +45,6 @@ def fitted_markup(environment: Environment) -> Drawn:
 
 
 def _weighted_median(markups: FloatArray, weights: FloatArray) -> float:
-    defined = np.flatnonzero(~np.isnan(markups))
-    order = defined[sorting(markups[defined])]
+    order = sorting_known(markups)
     reached = np.cumsum(weights[order])
     return float(markups[order[np.searchsorted(reached / reached[-1], 0.5)]])

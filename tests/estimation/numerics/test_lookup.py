@@ -35,7 +35,7 @@ def test_many_points_are_placed_as_a_binary_search_would(knots):
 @pytest.mark.parametrize("count", [0, 9, 10, 1000])
 def test_pooled_fences_need_no_sort(count):
     bids = np.random.default_rng(count).lognormal(size=count)
-    assert pooled_fences(bids) == pytest.approx(fences(np.sort(bids)))  # these have no gulf
+    assert pooled_fences(bids) == fences(np.sort(bids))  # these have no gulf
 
 
 @pytest.mark.parametrize("density", [0.05, 1])
