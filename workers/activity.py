@@ -33,10 +33,11 @@ def in_express_lane() -> bool:
     return os.environ.get(LANE_VARIABLE) == "express"
 
 
-def declare(run: Run | None = None, *, helper: bool = False) -> None:
-    """Waits for as long as the file cannot be written."""
+def declare(run: Run | None = None, *, helper: bool = False, allowance: float = 0) -> None:
+    """Time limits count from `allowance` seconds hence. Waits until the file can be written."""
+    since = time.monotonic() + allowance
     activity = Activity(
-        pid=os.getpid(), express=in_express_lane(), run=run, helper=helper, since=time.monotonic()
+        pid=os.getpid(), express=in_express_lane(), run=run, helper=helper, since=since
     )
     draft = Path(os.environ[FOLDER_VARIABLE], f"{activity.pid}.draft")
     for attempt in itertools.count():

@@ -8,7 +8,6 @@ import os
 import socket
 import sys
 import warnings
-from importlib import import_module
 from typing import Any
 
 from celery import signals
@@ -44,19 +43,11 @@ class PromptConsumer(Consumer):  # type: ignore[misc]
 
 
 def run_job() -> None:
-    _load_scipy()
     runner.run()
 
 
 def help_job(job_id: str, attempt: int, stage: int, version: str) -> None:
-    _load_scipy()
     runner.help(Run(job_id, attempt), stage, version)
-
-
-def _load_scipy() -> None:
-    """An idle process does without these, but loading them must not count against a job's time."""
-    for name in ("integrate", "interpolate", "optimize", "stats"):
-        import_module(f"scipy.{name}")
 
 
 def _set_up_logs(**_: object) -> None:

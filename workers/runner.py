@@ -3,8 +3,10 @@
 import contextlib
 import logging
 import secrets
+import sys
 import time
 from collections.abc import Callable
+from importlib import import_module
 from typing import TypeVar
 
 import redis
@@ -31,6 +33,8 @@ T = TypeVar("T")
 
 _REPORT_SECONDS = 0.2
 _RETRY_SECONDS = 0.25
+_LARGE_MODULES = "scipy.integrate", "scipy.interpolate", "scipy.optimize", "scipy.stats"
+_LOADING_SECONDS = 30  # they take under one on an idle machine
 
 
 class Runner:
@@ -78,6 +82,7 @@ class Runner:
             with contextlib.suppress(Stop, Exception):  # the lead meets a fault too, and reports it
                 leave_if_not_wanted()
                 if version == VERSION and shared.has_work(stage):
+                    _load_scipy(run, helper=True)
                     progress = Progress(look_up, helper, side_by_side=stage == FROM_THE_START)
                     self._compute(self._store.jobs.get(run.job_id, None), progress)
             with contextlib.suppress(redis.RedisError):
@@ -87,6 +92,10 @@ class Runner:
                 log("helped", stage=stage, blocks=helper.delivered)
 
     def _run(self, run: Run) -> None:
+        job = _patiently(lambda: self._store.jobs.get(run.job_id, None))
+        side_by_side = not in_express_lane() and self._invited_from_the_start(run, job)
+        _load_scipy(run)
+        log("job_started", method=job.method, request_id=job.request_id)
         started = time.monotonic()
         deadline = started + EXPRESS_SECONDS if in_express_lane() else float("inf")
         throttle = _Throttle()
@@ -100,9 +109,6 @@ class Runner:
             except redis.RedisError:
                 return  # the work goes on, and its result waits for Redis
 
-        job = _patiently(lambda: self._store.jobs.get(run.job_id, None))
-        log("job_started", method=job.method, request_id=job.request_id)
-        side_by_side = not in_express_lane() and self._invited_from_the_start(run, job)
         lead = Lead(
             SharedBlocks(self._store.connection, run),
             other_processes=lambda: self._store.fleet.processes() - 1,
@@ -144,6 +150,15 @@ class _Throttle:
             return False
         self._last = time.monotonic()
         return True
+
+
+def _load_scipy(run: Run, *, helper: bool = False) -> None:
+    """An idle process does without these, but loading them must not count against a job's time."""
+    if missing := [name for name in _LARGE_MODULES if name not in sys.modules]:
+        declare(run, helper=helper, allowance=_LOADING_SECONDS)
+        for name in missing:
+            import_module(name)
+        declare(run, helper=helper)
 
 
 def _patiently(action: Callable[[], T]) -> T:

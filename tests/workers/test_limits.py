@@ -1,3 +1,6 @@
+import os
+
+import httpx
 import polars as pl
 import pytest
 
@@ -7,6 +10,23 @@ from tests.processes import Stack, alive, await_ready, eventually
 from tests.workloads import ENDLESS, LONG_METHOD, long_job_data, long_job_options
 
 pytestmark = pytest.mark.slow
+
+# On a worker's path, this makes SciPy take longer to load than a job may run.
+SLOW_SCIPY = """
+import os, pathlib, sys, time
+
+class Slow:
+    def find_spec(self, name, *_):
+        if name == "scipy.stats":
+            pathlib.Path(__file__).with_name(f"loaded-{os.getpid()}").touch()
+            time.sleep(5)
+
+sys.meta_path.insert(0, Slow())
+"""
+
+
+def metrics(stack):
+    return httpx.get(f"{stack.url}/metrics", trust_env=False).text
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +47,20 @@ def test_a_process_left_with_half_the_memory_limit_is_replaced_without_a_warning
         assert client.job(result.job_id)["attempts"] == 1
     eventually(lambda: not alive(process) and worker.find("workers.node"))
     assert "part_died" not in worker.log.read_text()
+
+
+def test_a_first_job_is_not_charged_for_loading_and_only_one_process_loads(tmp_path):
+    with Stack(tmp_path, workers=0, processes=2) as fresh, Client(fresh.url) as client:
+        slow = tmp_path / "modules"
+        slow.mkdir()
+        (slow / "sitecustomize.py").write_text(SLOW_SCIPY)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("PYTHONPATH", str(slow), prepend=os.pathsep)
+            worker = fresh.add_worker(job_seconds=4)
+        eventually(lambda: "bidlens_worker_processes 2.0" in metrics(fresh))
+        client.estimate(first_price_auctions(50, 3, rng=0), "independent_values", replications=0)
+        assert len(worker.find("workers.node")) == 2
+    assert len(list(slow.glob("loaded-*"))) == 1
 
 
 def test_a_job_past_its_time_limit_says_so(stack):
