@@ -20,9 +20,10 @@ from workers.logs import log
 from workers.settings import Settings
 from workers.store import pools
 from workers.store.room import DISK_MARGIN
-from workers.supervisor import Part
+from workers.supervisor import Part, steady_heap
 
 # A file that is given up when something else fills the disk, so that deletes can be recorded.
+_KEPT_BYTES = 2**24  # for the copies that the server makes of each piece of a table
 _RESERVE_BYTES = 2 * 2**20
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -34,13 +35,16 @@ class EmbeddedStore:
     second: it then stays up, answers reads, and refuses writes until there is room.
     """
 
-    def __init__(self, folder: Path, socket: Path, lock: int, memory_mb: int) -> None:
+    def __init__(
+        self, folder: Path, socket: Path, lock: int, memory_mb: int, *, compacted: bool
+    ) -> None:
+        """`compacted` says that a worker decides when the append-only file is rewritten."""
         self.folder, self.url = folder, f"unix://{socket}"
-        self._socket, self._memory_mb = socket, memory_mb
+        self._socket, self._memory_mb, self._compacted = socket, memory_mb, compacted
         self._redis = pools.client(read_url(f"{self.url}?socket_timeout=1"))
         self._disk_full = self._listening = False
         self._syncs = "always"
-        self.part = Part("store", [], keep_open=[lock])
+        self.part = Part("store", [], steady_heap(_KEPT_BYTES), keep_open=[lock])
 
     def start(self, stop: threading.Event) -> None:
         """Return once it has loaded its files."""
@@ -104,6 +108,7 @@ class EmbeddedStore:
             "appendonly": "yes",
             "rdbcompression": "no",  # tables come compressed, and a rewrite would try them again
             "appendfsync": syncs,
+            "auto-aof-rewrite-percentage": "0" if self._compacted else "100",
             "maxmemory": f"{self._memory_mb}mb",
             "maxmemory-policy": "noeviction",
         }
@@ -113,7 +118,7 @@ class EmbeddedStore:
 
 @contextlib.contextmanager
 def embedded_store(
-    settings: Settings, data_dir: Path, stop: threading.Event
+    settings: Settings, data_dir: Path, stop: threading.Event, *, compacted: bool = False
 ) -> Iterator[EmbeddedStore]:
     """The running server, while holding the lock on its folder."""
     data_dir.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -128,7 +133,8 @@ def embedded_store(
                 f"Another bidlens is using {data_dir}. Stop it, or choose another --data-dir."
             ) from None
         memory_mb = settings.store_memory_mb or _memory_bytes() // 2 // 2**20
-        store = EmbeddedStore(data_dir, Path(scratch, "store"), lock.fileno(), memory_mb)
+        socket = Path(scratch, "store")
+        store = EmbeddedStore(data_dir, socket, lock.fileno(), memory_mb, compacted=compacted)
         try:
             store.start(stop)
             yield store

@@ -40,10 +40,15 @@ def serve(
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="bidlens-")))
         env, store = {"TMPDIR": str(scratch)}, None
         if settings.redis_url is None:
-            store = stack.enter_context(embedded_store(settings, data_dir, stop))
-            env |= {"BIDLENS_REDIS_URL": store.url, "BIDLENS_STORE_DIR": str(data_dir.resolve())}
-            if "compact_store" not in settings.model_fields_set:
-                env["BIDLENS_COMPACT_STORE"] = "true"
+            compacted = settings.compact_store or "compact_store" not in settings.model_fields_set
+            store = stack.enter_context(
+                embedded_store(settings, data_dir, stop, compacted=compacted)
+            )
+            env |= {
+                "BIDLENS_REDIS_URL": store.url,
+                "BIDLENS_STORE_DIR": str(data_dir.resolve()),
+                "BIDLENS_COMPACT_STORE": str(compacted),
+            }
         else:
             _await_redis(settings, stop)
 

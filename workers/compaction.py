@@ -1,7 +1,13 @@
-"""Rewriting Redis's append-only file after deletes, which frees the disk and drops the bytes."""
+"""Rewriting Redis's append-only file, which frees the disk and drops the bytes of deleted bids.
+
+Redis's own rule is to rewrite whenever the file has doubled. Most growth here is tables that are
+still stored, so that would copy the whole store and free nothing.
+"""
 
 import logging
 import time
+from collections.abc import Mapping
+from typing import Any
 
 import redis
 
@@ -12,6 +18,7 @@ from workers.store.room import DISK_MARGIN
 
 # A rewrite copies the whole store. So the next waits ten times as long as it took, within limits.
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 2.0, 20.0
+_SMALL_FILE = 64 * 2**20  # Redis's own threshold
 
 
 class Compactor:
@@ -33,7 +40,7 @@ class Compactor:
 
     def _step(self, now: float) -> float:
         """Seconds until the next step."""
-        state = self._redis.info("server", "persistence")
+        state = self._redis.info("server", "memory", "persistence")
         if not state["aof_enabled"]:
             return _LONGEST_PAUSE
         if state["aof_rewrite_in_progress"] or state["aof_rewrite_scheduled"]:
@@ -47,14 +54,19 @@ class Compactor:
                 self._redis.hset(key("counters"), "erased", removed)
             return min(max(10 * (now - self._started), _SHORTEST_PAUSE), _LONGEST_PAUSE)
         removed, erased = self._redis.hmget(key("counters"), "removed", "erased")
-        room, grown = self._store.room, state["aof_current_size"] - state["aof_base_size"]
-        if (removed or b"0") == (erased or b"0") and (
-            grown < DISK_MARGIN / 2 or room.disk_holds(state["aof_current_size"] + 2 * DISK_MARGIN)
-        ):
+        if (removed or b"0") == (erased or b"0") and not self._is_bloated(state):
             return 1
-        if not room.disk_holds(self._store.fleet.census().stored_bytes + 2**20):
+        if not self._store.room.disk_holds(self._store.fleet.census().stored_bytes + 2**20):
             log("compaction_waits", logging.WARNING, remedy="Free disk space, or delete more.")
             return 5
         self._redis.bgrewriteaof()
         self._awaited, self._started = (state["run_id"], removed or b"0"), now
         return 0
+
+    def _is_bloated(self, state: Mapping[str, Any]) -> bool:
+        """Whether the file is mostly outdated writes, or has grown on a disk that is filling."""
+        size, grown = state["aof_current_size"], state["aof_current_size"] - state["aof_base_size"]
+        if grown < DISK_MARGIN / 2:
+            return False
+        outdated = size > max(2 * state["used_memory"], _SMALL_FILE)
+        return outdated or not self._store.room.disk_holds(size + 2 * DISK_MARGIN)

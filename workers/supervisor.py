@@ -40,6 +40,14 @@ def python_module(name: str, *arguments: str) -> list[str]:
     return [sys.executable, "-P", "-m", name, *arguments]
 
 
+def steady_heap(kept_bytes: int) -> dict[str, str]:
+    """The environment in which glibc keeps so much freed memory, and not just a few megabytes.
+
+    Faulting it in again takes a quarter of the time of a job on a million bids.
+    """
+    return {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(kept_bytes)}
+
+
 def resident_bytes(pid: int) -> int | None:
     """None if the process is dead."""
     try:

@@ -25,18 +25,13 @@ from workers.store import Store
 from workers.store.connection import EXPRESS
 from workers.store.errors import translated
 from workers.store.privileges import check_privileges
-from workers.supervisor import ONE_THREAD, Part, python_module, stop_signal
+from workers.supervisor import ONE_THREAD, Part, python_module, steady_heap, stop_signal
 from workers.warden import Warden
 
 _INSPECT_SECONDS = 0.1
 _SETTLE_SECONDS = 0.25
-# glibc and polars otherwise hand freed arrays back to the kernel at once. Faulting them in again
-# takes a quarter of the time of a job on a million bids.
-_STEADY_HEAP = {
-    "MALLOC_MMAP_THRESHOLD_": str(2**25),
-    "MALLOC_TRIM_THRESHOLD_": str(2**28),
-    "_RJEM_MALLOC_CONF": "dirty_decay_ms:3000",
-}
+# polars has an allocator of its own, which keeps freed memory for a time.
+_STEADY_HEAP = steady_heap(2**28) | {"_RJEM_MALLOC_CONF": "dirty_decay_ms:3000"}
 
 
 def run_worker(settings: Settings, processes: int) -> None:

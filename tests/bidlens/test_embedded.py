@@ -50,6 +50,15 @@ def test_its_memory_has_a_limit(service):
         assert 0 < store.info("memory")["maxmemory"] <= psutil.virtual_memory().total / 2
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("settings", "growth"), [({}, "0"), ({"compact_store": "false"}, "100")])
+def test_it_rewrites_its_own_file_only_if_no_worker_does(tmp_path, settings, growth):
+    with serving(tmp_path, **settings) as server, store_of(server) as store:
+        assert list(store.config_get("auto-aof-rewrite-percentage").values()) == [growth]
+        [worker] = server.find("bidlens worker")
+        assert worker.environ()["BIDLENS_COMPACT_STORE"] == str(growth == "0")
+
+
 def test_deleting_gives_back_the_disk_and_the_bytes_are_gone(service, client, http):
     folder = service.log.parent / "data"
     dataset = client.upload(noise(4))["id"]
