@@ -47,6 +47,7 @@ class Archive:
     def __init__(self, types: Iterable[type], forms: Mapping[type, Form] | None = None) -> None:
         self._forms = {kind.__name__: form for kind, form in (forms or {}).items()}
         self._types = {kind.__name__: kind for kind in (*types, *(forms or {}))}
+        self._listed = set(self._types.values())
 
     def pack(self, whole: Any) -> bytes:
         """A NumPy archive, whose checksum guards a copy that is kept."""
@@ -65,16 +66,23 @@ class Archive:
 
         What several parts share is kept once, and is shared again later.
         """
-        arrays = io.BytesIO()
+        arrays = _Pieces()
         parts: list[Any] = []
         places: dict[int, int] = {}
 
         def encode(item: Any) -> Any:
+            if type(item) in self._listed:
+                if id(item) not in places:
+                    parts.append({type(item).__name__: described(item)})
+                    places[id(item)] = len(parts) - 1
+                return {"part": places[id(item)]}
             if isinstance(item, np.ndarray):
-                return {"array": _append(item, arrays)}
+                return {"array": arrays.add(item)}
             if isinstance(item, sparse.csr_array):
                 return {"sparse": encode(item.toarray())}
             if isinstance(item, pl.Series):
+                if item.dtype in (pl.Float64, pl.Int64) and not item.has_nulls():
+                    return {"numbers": encode([item.name, item.to_numpy()])}
                 return {"series": encode(_parquet(item.to_frame()))}
             if isinstance(item, pl.DataFrame):
                 return {"frame": encode(_parquet(item))}
@@ -82,11 +90,6 @@ class Archive:
                 return {type(item).__name__: [encode(each) for each in item]}
             if isinstance(item, dict):
                 return {"dict": {name: encode(each) for name, each in item.items()}}
-            if type(item) in self._types.values():
-                if id(item) not in places:
-                    parts.append({type(item).__name__: described(item)})
-                    places[id(item)] = len(parts) - 1
-                return {"part": places[id(item)]}
             return item.item() if isinstance(item, np.generic) else item
 
         def described(item: Any) -> Any:
@@ -100,9 +103,9 @@ class Archive:
 
         if "part" not in (top := encode(whole)):
             parts.append(top)
-        length = arrays.write(json.dumps({"format": FORMAT, "parts": parts}).encode())
-        arrays.write(length.to_bytes(_TAIL))
-        return np.frombuffer(arrays.getbuffer(), np.uint8)
+        head = json.dumps({"format": FORMAT, "parts": parts}).encode()
+        block = bytearray().join([*arrays.held, head, len(head).to_bytes(_TAIL)])
+        return np.frombuffer(block, np.uint8)
 
     def from_block(self, block: Block) -> Any:
         length = int.from_bytes(block[-_TAIL:].tobytes())
@@ -125,6 +128,8 @@ class Archive:
                     return built[body]
                 case "sparse":
                     return sparse.csr_array(decode(body))
+                case "numbers":
+                    return pl.Series(*decode(body))
                 case "series":
                     return pl.read_parquet(decode(body).tobytes()).to_series()
                 case "frame":
@@ -141,14 +146,23 @@ class Archive:
         return built[-1]
 
 
-def _append(array: NDArray[Any], arrays: io.BytesIO) -> list[Any]:
-    """Returns the arguments of `_stretch`. The layout is kept, since sums round by it."""
-    if array.dtype.hasobject:
-        raise TypeError("An array of objects cannot be stored.")
-    arrays.write(bytes(-arrays.tell() % _ALIGNMENT))
-    start = arrays.tell()
-    arrays.write(array.tobytes("A"))
-    return [array.dtype.str, array.shape, start, "F" if array.flags.fnc else "C"]
+class _Pieces:
+    """Arrays that are to be joined, so that each is copied only once."""
+
+    def __init__(self) -> None:
+        self.held: list[bytes | memoryview] = []
+        self._size = 0
+
+    def add(self, array: NDArray[Any]) -> list[Any]:
+        """Returns the arguments of `_stretch`. The layout is kept, since sums round by it."""
+        if array.dtype.hasobject:
+            raise TypeError("An array of objects cannot be stored.")
+        order: Literal["C", "F"] = "F" if array.flags.fnc else "C"
+        padding = bytes(-self._size % _ALIGNMENT)
+        start = self._size + len(padding)
+        self.held += [padding, array.ravel(order).view(np.uint8).data]
+        self._size = start + array.nbytes
+        return [array.dtype.str, array.shape, start, order]
 
 
 def _stretch(

@@ -37,25 +37,32 @@ class Term:
     date_order: DateOrder | None = None
 
     @cached_property
+    def changes(self) -> BoolArray:
+        """Flags the first entry, and each that differs from the one before it."""
+        later = self.column[1:].ne_missing(self.column[:-1]).to_numpy()
+        return np.append(True, later)[: len(self.column)]
+
+    @cached_property
     def levels(self) -> pl.Series:
-        return self.column.unique().sort()
+        return self.column.filter(self.changes).unique().sort()
+
+    @property
+    def width(self) -> int:
+        return len(self.levels) - 1 if self.kind == "C" else 1
 
     def names(self) -> list[str]:
         if self.kind != "C":
             return [self.text]
         return [f"{self.text}[{level}]" for level in self.levels[1:]]
 
-    def matrix(self) -> sparse.csr_array:
+    def entries(self, rows: IntArray) -> tuple[IntArray, FloatArray]:
+        """For each of these rows, the one place among the term's columns that it fills, and how."""
+        column = self.column.gather(rows)
         if self.kind == "C":
-            codes = self.levels.search_sorted(self.column).to_numpy().astype(np.intp)
-            dummies = sparse.csr_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)))
-            return dummies[:, 1:]
-        numbers = self.column.to_numpy()
-        numbers = np.log(numbers) if self.kind == "log" else numbers.copy()
-        rows = np.arange(len(numbers) + 1)
-        column = sparse.csr_array((numbers, 0 * rows[1:], rows), shape=(len(numbers), 1))
-        column.eliminate_zeros()
-        return column
+            codes = self.levels.search_sorted(column).to_numpy().astype(np.intp)
+            return np.maximum(codes - 1, 0), 1.0 * (codes > 0)
+        numbers = column.to_numpy()
+        return np.zeros_like(rows), np.log(numbers) if self.kind == "log" else numbers
 
     def at(self, value: Scalar, option: str) -> FloatArray:
         """This term's entries for a lot whose column has `value`."""
@@ -146,10 +153,9 @@ class Design:
         given = _by_column(self.terms, values, option)
         row, start = self.average.copy(), 0
         for term in self.terms:
-            width = len(term.names())
             if term.column.name in given:
-                row[start : start + width] = term.at(given[term.column.name], option)
-            start += width
+                row[start : start + term.width] = term.at(given[term.column.name], option)
+            start += term.width
         return self.with_products(row)
 
 
@@ -158,13 +164,16 @@ def build_design(sample: Sample, covariates: Sequence[str]) -> Design:
     if not terms:
         matrix = sparse.csr_array((len(sample), 0))
         return Design(terms, matrix, np.zeros(0), _pairs(terms, [], matrix))
-    matrix = sparse.hstack([term.matrix() for term in terms], format="csr")
-    each_auction_once = np.repeat(1 / (sample.sizes * sample.auctions), sample.sizes)
+    # The bids of an auction are neighbours, and mostly share one row.
+    changes = np.any([term.changes for term in terms], axis=0)
+    matrix, own_row = _rows(terms, np.flatnonzero(changes)), np.cumsum(changes) - 1
     pairs = _pairs(terms, _split(sample, covariates)[1], matrix)
     if len(pairs):
         products = matrix[:, pairs[:, 0]].multiply(matrix[:, pairs[:, 1]])
         matrix = sparse.hstack([matrix, products], format="csr")
-    design = Design(terms, matrix, matrix.T @ each_auction_once, pairs)
+    each_auction_once = np.repeat(1 / (sample.sizes * sample.auctions), sample.sizes)
+    average = matrix.T @ np.bincount(own_row, each_auction_once)
+    design = Design(terms, matrix[own_row], average, pairs)
     fixed = map(sample.average_lot.get, design.names, design.average)
     return replace(design, average=design.with_products(np.array(list(fixed), dtype=float)))
 
@@ -189,7 +198,7 @@ def unusable_covariates(sample: Sample, covariates: Sequence[str]) -> BoolArray:
 def check_covariates(sample: Sample, options: Options) -> None:
     """Refuse covariates or a reference lot that the sample cannot support."""
     terms = _terms(sample, options.covariates)
-    widths = [len(term.levels) - 1 if term.kind == "C" else 1 for term in terms]
+    widths = [term.width for term in terms]
     texts, factors = _split(sample, options.covariates)
     widths += [widths[left] * widths[right] for left, right in factors]
     texts += [f"{texts[left]}:{texts[right]}" for left, right in factors]
@@ -236,11 +245,21 @@ def _split(sample: Sample, covariates: Sequence[str]) -> tuple[list[str], list[t
     return plain, factors
 
 
+def _rows(terms: Sequence[Term], rows: IntArray) -> sparse.csr_array:
+    places, values = map(np.column_stack, zip(*(term.entries(rows) for term in terms), strict=True))
+    ends = np.cumsum([0, *(term.width for term in terms)])
+    starts = np.arange(0, places.size + 1, len(terms))
+    parts = values.ravel(), (places + ends[:-1]).ravel(), starts
+    matrix = sparse.csr_array(parts, shape=(len(rows), ends[-1]))
+    matrix.eliminate_zeros()
+    return matrix
+
+
 def _pairs(
     terms: Sequence[Term], factors: Sequence[tuple[int, int]], matrix: sparse.csr_array
 ) -> IntArray:
     """The columns to multiply, without the pairs of categories that no lot has."""
-    ends = np.cumsum([0, *(len(term.names()) for term in terms)])
+    ends = np.cumsum([0, *(term.width for term in terms)])
     pairs = [np.zeros((0, 2), dtype=np.intp)]
     for left, right in factors:
         first, second = (abs(matrix[:, ends[j] : ends[j + 1]]) for j in (left, right))

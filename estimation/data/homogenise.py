@@ -24,6 +24,7 @@ from estimation.data.scale import Scale
 from estimation.errors import listing
 from estimation.notices import Notice
 from estimation.numerics.bootstrap import sum_of_squares
+from estimation.numerics.gram import gram, scaled
 from estimation.options import Options
 from estimation.result import Findings
 
@@ -150,10 +151,10 @@ class Homogenised:
     def error_axes(self) -> FloatArray:
         """Columns are changes in the slopes that move the fitted levels by one standard error."""
         width, levels = len(self.coefficients), self.scale.level(self.bids())
-        gram = self.inverse_gram[:width]
-        kept = np.diag(gram) > 0
+        inverse = self.inverse_gram[:width]
+        kept = np.diag(inverse) > 0
         axes = np.zeros((width, kept.sum()))
-        axes[kept] = np.linalg.cholesky(gram[np.ix_(kept, kept)])
+        axes[kept] = np.linalg.cholesky(inverse[np.ix_(kept, kept)])
         return axes * float(np.nanstd(levels))
 
     def corrected(self, slopes: FloatArray, influence: FloatArray, settled: bool) -> "Homogenised":
@@ -186,7 +187,7 @@ class Homogenised:
         cuts = np.fmax(reserves, np.nanmin(bids))
         regressors, constant = _centred(self.design.matrix[starts])[0], _indicator(0 * starts)
         both = sparse.hstack([regressors, constant], format="csr")
-        inverse = _inverse_gram(regressors, constant, np.ones_like(starts))[0]
+        inverse = _inverse_gram(both, len(self.coefficients), np.ones_like(starts))[0]
         explained = np.var(both @ (inverse @ (both.T @ cuts)))
         spread, chance = np.nanvar(bids), chdtri(len(self.coefficients), _TILT_LEVEL) / len(cuts)
         noise = spread + np.var(cuts) - explained
@@ -247,13 +248,12 @@ def _regress(sample: Sample, options: Options, groups: IntArray) -> Homogenised:
     totals = np.add.reduceat(outcome, firsts)
     regressors, centre = _centred(design.matrix[rows])
     dummies = _indicator(np.unique(groups[rows], return_inverse=True)[1])
-    both = sparse.hstack([regressors, dummies], format="csr")
+    both, width = sparse.hstack([regressors, dummies], format="csr"), len(centre)
 
-    inverse, redundant = _inverse_gram(regressors, dummies, counts)
+    inverse, redundant = _inverse_gram(both, width, counts)
     solution = inverse @ (both.T @ totals)
     residuals = totals - counts * (both @ solution)
-    scores = _indicator(sample.auction[rows], sample.auctions).T.tocsr() @ _scaled(both, residuals)
-    width = len(centre)
+    scores = _indicator(sample.auction[rows], sample.auctions).T.tocsr() @ scaled(both, residuals)
     names = [name for name, flag in zip(design.names, redundant, strict=True) if flag]
     return Homogenised(
         sample=sample,
@@ -272,11 +272,6 @@ def _indicator(codes: IntArray, width: int | None = None) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)), shape=shape)
 
 
-def _scaled(matrix: sparse.csr_array, factors: FloatArray | IntArray) -> sparse.csr_array:
-    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
-
-
 def _centred(matrix: sparse.csr_array) -> tuple[sparse.csr_array, FloatArray]:
     """Centre the columns without zeros, which keeps dates and the like well conditioned."""
     rows, width = matrix.shape
@@ -288,21 +283,21 @@ def _centred(matrix: sparse.csr_array) -> tuple[sparse.csr_array, FloatArray]:
 
 
 def _inverse_gram(
-    regressors: sparse.csr_array, dummies: sparse.csr_array, counts: IntArray
+    both: sparse.csr_array, width: int, counts: IntArray
 ) -> tuple[FloatArray, list[bool]]:
     """The inverse of X'X, with zeros for each regressor that dummies and earlier ones explain.
 
-    Each row stands for `counts` equal ones.
+    `both` has `width` regressors and then the dummies. Each row stands for `counts` equal ones.
     """
-    sizes, repeated = counts @ dummies, _scaled(regressors, counts)
-    means = (dummies.T.tocsr() @ repeated).toarray() / sizes[:, None]
-    gram = (regressors.T.tocsr() @ repeated).toarray()
-    within = gram - means.T @ (means * sizes[:, None])
+    products = gram(both, counts)
+    sizes, squares = np.diag(products)[width:], np.diag(products)[:width]
+    means = products[width:, :width] / sizes[:, None]
+    within = products[:width, :width] - means.T @ (means * sizes[:, None])
     factor = np.zeros_like(within)
     kept = np.zeros(len(within), dtype=bool)
     for j in range(len(within)):
         rest = within[j:, j] - factor[j:, :j] @ factor[j, :j]
-        kept[j] = rest[0] > _RANK_TOLERANCE * gram[j, j]
+        kept[j] = rest[0] > _RANK_TOLERANCE * squares[j]
         if kept[j]:
             factor[j:, j] = rest / np.sqrt(rest[0])
     block = np.ix_(kept, kept)
@@ -332,8 +327,11 @@ def _extrapolated(design: Design, reference: FloatArray) -> list[Notice]:
 
 
 def _within(sample: Sample, design: Design) -> list[Notice]:
-    first = sample.starts[sample.auction]
-    names = [term.text for term in design.terms if (term.column != term.column.gather(first)).any()]
+    names = [
+        term.text
+        for term in design.terms
+        if np.count_nonzero(term.changes) > np.count_nonzero(term.changes[sample.starts])
+    ]
     message = (
         f"The covariates {listing(names)} differ between bids of one auction. The models take "
         "covariates to describe the lot and bidders to be alike; check the column."

@@ -11,19 +11,13 @@ from estimation.arrays import FloatArray, IntArray
 
 
 def in_order(numbers: FloatArray) -> FloatArray:
-    """`np.sort`. The result is read-only."""
-    return _flipped(_keys(numbers).sort().to_numpy()).view(float)
+    """`np.sort`. The result is read-only. A second thread adds more work than it takes on."""
+    return _flipped(_keys(numbers).sort(multithreaded=False).to_numpy()).view(float)
 
 
 def sorting(numbers: FloatArray) -> IntArray:
     """`np.argsort`, with equal numbers in the order that they had."""
     return _keys(numbers).arg_sort().to_numpy().astype(np.intp)
-
-
-def sorting_known(numbers: FloatArray) -> IntArray:
-    """`sorting` for numbers that may be NaN, whose positions are left out."""
-    defined = np.flatnonzero(~np.isnan(numbers))
-    return defined[sorting(numbers[defined])]
 
 
 def middle_ranks(numbers: FloatArray) -> FloatArray:

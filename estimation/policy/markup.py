@@ -7,7 +7,7 @@ from estimation.model.environment import Environment
 from estimation.numerics.drawn import Drawn
 from estimation.numerics.interpolation import interpolate
 from estimation.numerics.ranks import RANKS
-from estimation.numerics.sorting import known, quantile, sorting_known
+from estimation.numerics.sorting import known, quantile
 
 _EVEN_RANKS = (np.arange(200) + 0.5) / 200
 
@@ -41,10 +41,8 @@ def fitted_markup(environment: Environment) -> Drawn:
         return Drawn(np.full(1, np.nan))
     bidding = [market.bidders * (1 - market.ranks.estimate[0]) for market in markets]
     weights = np.repeat(bidding, len(_EVEN_RANKS))
-    return Drawn(np.array([_weighted_median(row, weights) for row in markups]))
-
-
-def _weighted_median(markups: FloatArray, weights: FloatArray) -> float:
-    order = sorting_known(markups)
-    reached = np.cumsum(weights[order])
-    return float(markups[order[np.searchsorted(reached / reached[-1], 0.5)]])
+    order = np.argsort(markups, axis=1, kind="stable")  # those that are undefined come last
+    ordered = np.take_along_axis(markups, order, axis=1)
+    reached = np.cumsum(np.where(np.isnan(ordered), 0, weights[order]), axis=1)
+    middle = np.argmax(reached / reached[:, -1:] >= 0.5, axis=1)
+    return Drawn(ordered[np.arange(len(ordered)), middle])

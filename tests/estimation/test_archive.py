@@ -5,6 +5,7 @@ import json
 from zipfile import BadZipFile
 
 import numpy as np
+import polars as pl
 import pytest
 
 from estimation.archive import Archive
@@ -21,6 +22,14 @@ def test_an_array_keeps_its_numbers_type_and_layout(array):
     np.testing.assert_array_equal(again, array, strict=True)
     assert again.flags.aligned
     assert again.flags.fnc == array.flags.fnc
+
+
+@pytest.mark.parametrize("entries", [[2**62 + 1, 0], [0.1, np.nan], [1, None], ["a", "b"]])
+@pytest.mark.parametrize("length", [0, 2])
+def test_a_column_keeps_its_name_type_and_entries(entries, length):
+    column = pl.Series("year", entries).head(length)
+    [again] = ARCHIVE.unpack(ARCHIVE.pack([column]))
+    assert again.equals(column, check_names=True, check_dtypes=True)
 
 
 def test_the_first_format_still_opens():

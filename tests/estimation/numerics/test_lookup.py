@@ -38,11 +38,12 @@ def test_pooled_fences_need_no_sort(count):
     assert pooled_fences(bids) == fences(np.sort(bids))  # these have no gulf
 
 
-@pytest.mark.parametrize("density", [0.05, 1])
-def test_a_gram_matrix_is_the_same_dense_or_sparse(density):
-    rows, weights = sparse.random_array((50, 4), density=density, rng=0), np.arange(50.0)
-    full = rows.toarray()
-    assert np.allclose(gram(rows.tocsr(), weights), full.T * weights @ full)
+@pytest.mark.parametrize("filled", [0, 2, 20])
+def test_a_gram_matrix_is_the_same_however_many_columns_are_filled(filled):
+    full, weights = sparse.random_array((50, 20), density=0.05, rng=0).toarray(), np.arange(50.0)
+    full[:, np.random.default_rng(0).permutation(20)[:filled]] = np.sin(weights)[:, None]
+    assert np.allclose(gram(sparse.csr_array(full), weights), full.T * weights @ full)
+    assert np.allclose(gram(sparse.csr_array(full)), full.T @ full)
 
 
 @pytest.mark.parametrize("count", [1, 2, 7, 300_000])

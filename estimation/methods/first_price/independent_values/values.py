@@ -9,7 +9,7 @@ from estimation.notices import Notice
 from estimation.numerics.interpolation import interpolator
 from estimation.numerics.intervals import interval_estimate
 from estimation.numerics.ranks import RANKS
-from estimation.numerics.sorting import sorting_known
+from estimation.numerics.sorting import sorting
 from estimation.policy.markup import markup, median_markup
 from estimation.progress import Progress
 from estimation.prose import percent, with_interval
@@ -69,7 +69,8 @@ def value_findings(
 def _median_draws(inversion: Inversion, shading: FloatArray, markups: FloatArray) -> FloatArray:
     """Follow bids at evenly spaced markups through the draws, each keeping its rank."""
     lots = inversion.lots
-    order = sorting_known(markups)
+    defined = np.flatnonzero(~np.isnan(markups))
+    order = defined[sorting(markups[defined])]
     followed = np.zeros(len(markups), dtype=bool)
     followed[
         order[((np.arange(_FOLLOWED_BIDS) + 0.5) * len(order) / _FOLLOWED_BIDS).astype(int)]
