@@ -20,7 +20,7 @@ from estimation.errors import InputError
 FORMAT = 2
 _ALIGNMENT, _TAIL = 64, 8
 
-Block = NDArray[np.uint8]
+Bytes = NDArray[np.uint8]
 
 
 class Form(NamedTuple):
@@ -61,7 +61,7 @@ class Archive:
             return self.from_block(members["block"])
         return self._built(json.loads(members["head"].tobytes()), members.__getitem__)
 
-    def to_block(self, whole: Any) -> Block:
+    def to_block(self, whole: Any) -> Bytes:
         """The arrays end to end, then the JSON, and then its length.
 
         What several parts share is kept once, and is shared again later.
@@ -107,7 +107,7 @@ class Archive:
         block = bytearray().join([*arrays.held, head, len(head).to_bytes(_TAIL)])
         return np.frombuffer(block, np.uint8)
 
-    def from_block(self, block: Block) -> Any:
+    def from_block(self, block: Bytes) -> Any:
         length = int.from_bytes(block[-_TAIL:].tobytes())
         head = json.loads(block[-_TAIL - length : -_TAIL].tobytes())
         return self._built(head, lambda place: _stretch(block, *place))
@@ -166,7 +166,7 @@ class _Pieces:
 
 
 def _stretch(
-    arrays: Block, kind: str, shape: list[int], start: int, order: Literal["C", "F"]
+    arrays: Bytes, kind: str, shape: list[int], start: int, order: Literal["C", "F"]
 ) -> NDArray[Any]:
     """`frombuffer` refuses to make objects."""
     return np.frombuffer(arrays, kind, math.prod(shape), start).reshape(shape, order=order)

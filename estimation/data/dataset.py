@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
+import numpy as np
 import polars as pl
 from pydantic import BaseModel, Field
 
@@ -14,6 +15,7 @@ from estimation.suggestions import Suggestion
 
 _OWN = "column:"
 _REPEATED = ("bid", "auction_id")
+_COUNTS = ("row", "auction", "n_bidders")  # stored in 32 bits, which halves the time to read them
 _OPTIONAL: dict[str, pl.DataType] = {"bidder": pl.String(), "reserve": pl.Float64()}
 # The type of a column that was left in the store. No file's column is a structure, and one of
 # nothing takes no memory.
@@ -84,7 +86,7 @@ def pack(dataset: Dataset) -> bytes:
         return column.alias(_OWN + column.name)
 
     empty = {role: None for role in _OPTIONAL if not dataset.bids[role].count()}  # free to read
-    roles = dataset.bids.with_columns(**empty)
+    roles = dataset.bids.with_columns(pl.col(_COUNTS).cast(pl.UInt32), **empty)
     return to_parquet(roles.hstack([stored(column) for column in dataset.columns]))
 
 
@@ -115,6 +117,9 @@ def _blank(label: str, length: int) -> pl.Series:
 
 def _as_array(column: pl.Series) -> pl.Expr:
     """In one piece, which NumPy reads without a copy. An empty column takes no memory."""
+    if column.name in _COUNTS and column.dtype == pl.UInt32:
+        pieces = [piece.to_numpy() for piece in column.get_chunks()]
+        return pl.lit(pl.Series(np.concatenate(pieces, dtype=np.int64)))
     if column.count():
         return pl.lit(column.rechunk())
     return pl.repeat(None, len(column), dtype=_OPTIONAL.get(column.name, column.dtype))

@@ -195,13 +195,9 @@ class Sample:
 
     @cached_property
     def _without_losers(self) -> "Sample":
-        best = pl.Series(self.best)
-        return replace(
-            self,
-            bids=self.bids[best],
-            columns=self.columns[best] if self.columns.width else self.columns,
-            dropped=(*self.dropped, Dropped("losing_bid", None, len(self) - len(best), ())),
-        )
+        losing = np.ones(len(self), dtype=bool)
+        losing[self.best] = False
+        return self.drop(losing, "losing_bid", None)
 
     def require_auctions(self, fewest: int, purpose: str) -> None:
         """Refuse a sample that is too small; `purpose` completes "needed ..."."""
@@ -222,15 +218,16 @@ class Sample:
         """The rows of such a table that have a bid, sorted by `row`."""
         table = table.drop_nulls("bid") if table["bid"].has_nulls() else table
         rows = table["row"].to_numpy()
-        absent = len(rows)
-        places = np.full(rows.max(initial=0) + 1, absent, dtype=np.uint32)
-        places[rows] = np.arange(len(rows), dtype=np.uint32)
-        present = np.flatnonzero(places != absent)
+        present = np.zeros(rows.max(initial=0) + 1, dtype=bool)
+        present[rows] = True
+        ordered = np.flatnonzero(present)
         # Only a wide file has several bids in a row, and needs a real sort.
-        if len(present) < len(rows):
+        if not 0 < len(ordered) == len(rows):
             return table.sort("row", maintain_order=True)
-        others = table.drop("row").rechunk()[pl.Series(places[present])]
-        return others.insert_column(0, pl.Series("row", present))
+        gapless = ordered[-1] - ordered[0] < len(rows)
+        places = rows - ordered[0] if gapless else np.cumsum(present)[rows] - 1
+        others = [_placed(column, places) for column in table.drop("row")]
+        return pl.DataFrame([pl.Series("row", ordered), *others])
 
     def count(self) -> SampleCount:
         dropped: dict[str, int] = {}
@@ -240,3 +237,13 @@ class Sample:
 
     def notices(self) -> list[Notice]:
         return [part.notice() for part in self.dropped if part.why is not None]
+
+
+def _placed(column: pl.Series, places: IntArray) -> pl.Series:
+    """Each entry moved to its place. NumPy does that in half the time of a gather."""
+    if column.has_nulls() or column.dtype not in (pl.Float64, pl.Int64, pl.Boolean):
+        return column.gather(_placed(pl.Series(np.arange(len(column))), places))
+    entries = column.to_numpy()
+    moved = np.empty(len(entries), entries.dtype)
+    moved[places] = entries
+    return pl.Series(column.name, moved)

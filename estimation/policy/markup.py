@@ -18,7 +18,10 @@ def markup(bids: FloatArray, values: FloatArray, sign: int) -> FloatArray:
     Prices are in the user's terms. The markup is NaN where its base is not positive.
     """
     base = values if sign > 0 else bids
-    return np.asarray(np.abs(values - bids) / _positive(base))
+    shares = np.asarray(values - bids, dtype=float)
+    np.abs(shares, out=shares)
+    shares /= _positive(base)
+    return shares
 
 
 def _positive(prices: FloatArray) -> FloatArray:

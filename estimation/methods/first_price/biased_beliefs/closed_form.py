@@ -98,7 +98,7 @@ def _values_and_beliefs(
     estimates = {"median_markup": fitted_markup(environment).share(confidence)}
     if reserve_binds(lots.sample):
         estimates["screening_probability"] = Drawn(curves.ranks[:, 0]).share(confidence)
-    values = value_table(lots, environment.markets).sort("row")
+    values = lots.sample.in_file_order(value_table(lots, environment.markets))
     return (
         distribution_findings(inversion.values, curves.ranks, beliefs, lots.sign, confidence)
         + risk

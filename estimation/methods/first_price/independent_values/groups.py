@@ -166,7 +166,7 @@ def group_bids(lots: Homogenised, screening: Screening, risk_aversion: float) ->
     groups = []
     for label in present:
         auctions = labels == label
-        rows = np.flatnonzero(auctions[sample.auction] & seen)
+        rows = np.flatnonzero(auctions.take(sample.auction) & seen)
         own = bids if len(rows) == len(bids) else bids[rows]
         ordered = in_order(own)
         ordinary, kept = _ordinary(own, ordered, overall)
@@ -230,6 +230,6 @@ def _order_statistics(ordered: FloatArray) -> tuple[FloatArray, FloatArray]:
     noise = 1e-12 * np.abs(ordered[[0, -1]]).max()
     bounds = np.flatnonzero(np.concatenate([[True], np.diff(ordered) > noise, [True]]))
     starts = bounds[:-1]
-    wanted = np.round(_EDGE_SHARES * (len(ordered) - 1))
+    wanted = np.round(_EDGE_SHARES * (len(ordered) - 1)).astype(np.intp)
     chosen = np.unique(np.searchsorted(starts, wanted, side="right") - 1)
     return ordered[starts[chosen]], (bounds[chosen] + bounds[chosen + 1] + 1) / 2

@@ -20,7 +20,7 @@ def value_findings(lots: Homogenised, bounds: Bounds, confidence: float) -> Find
     sample, ends = lots.sample, (bounds.least, bounds.most)
     own = [np.where(end == lots.bids(), sample.bid, lots.to_own_lot(end)) for end in ends]
     low, high = own if lots.sign > 0 else own[::-1]
-    table = sample.identify().with_columns(value_low=low, value_high=high).sort("row")
+    table = sample.in_file_order(sample.identify().with_columns(value_low=low, value_high=high))
 
     markups = (own_markups(lots, sample.bid, lots.bids(), end) for end in ends)
     least, most = (float(median_markup(each)) for each in markups)
