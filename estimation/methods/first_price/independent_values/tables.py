@@ -66,7 +66,7 @@ def _quantiles(
     shown = _shown_ranks(identified, sign)[0]
     table = quantile_table("value", {n: values}, sign, confidence, shown=shown)
     central = shown[(shown >= _CENTRAL[0]) & (shown <= _CENTRAL[1])]
-    if not len(central):
+    if not len(central) or len(values) == 1:
         return table
     inner = quantile_table("value", {n: values}, sign, confidence, shown=central)
     return table.update(inner.select("u", "band_low", "band_high"), on="u")
