@@ -1,4 +1,5 @@
 import asyncio
+import select
 import shutil
 import subprocess
 
@@ -40,3 +41,9 @@ def test_every_client_speaks_tls_and_checks_the_certificate(tmp_path):
         assert (
             asyncio.run(messages()) == pools.client(trusting.address).llen(messages_key(MAIN)) == 1
         )
+
+        # If hiredis is installed, it takes whatever waits on a new socket for a stray reply.
+        connection = pools.pool(trusting.address).make_connection()
+        connection.connect()
+        assert select.select([connection._sock], [], [], 0.2)[0] == []
+        connection.disconnect()

@@ -52,7 +52,10 @@ def pool(address: Address, kind: type | None = None) -> Any:
                 connection.disconnect()
             super().ensure_connection(connection)
 
-    return Pool(connection_class=kind or connection_class(address), **_arguments(redis, address))
+    arguments = _arguments(redis, address)
+    if address.scheme == "rediss":
+        arguments["redis_connect_func"] = _connect_and_ping
+    return Pool(connection_class=kind or connection_class(address), **arguments)
 
 
 def client(address: Address) -> Any:
@@ -72,6 +75,13 @@ def async_client(address: Address) -> Any:
     return redis.asyncio.Redis.from_pool(
         Pool(connection_class=kind, **_arguments(redis.asyncio, address))
     )
+
+
+def _connect_and_ping(connection: Any) -> None:
+    """This reads the session tickets of TLS 1.3, which hiredis would take for a stray reply."""
+    connection.on_connect_check_health(check_health=False)
+    connection.send_command("PING", check_health=False)
+    connection.read_response()
 
 
 def _means_demoted(error: redis.RedisError) -> bool:
