@@ -11,7 +11,7 @@ from estimation.data.order import in_canonical_order
 from estimation.data.remarks import Remarks
 from estimation.data.roles import Roles
 from estimation.data.severity import with_severity
-from estimation.data.table import TypedTable, nothing_left
+from estimation.data.table import GREATEST_COUNT, TypedTable, nothing_left
 from estimation.errors import InputError, listing
 from estimation.notices import Notice
 
@@ -163,10 +163,12 @@ def _uncrowded(bids: pl.DataFrame, roles: Roles, remarks: Remarks) -> pl.DataFra
         "several columns."
     )
     if crowded.all():
+        row, count = bids.select("row", "n_bidders").row(0)
+        many = f"{count:,}" if count < GREATEST_COUNT else "billions of"
         raise InputError(
             "invalid_n_bidders" if roles.n_bidders else "too_many_bidders",
-            f"The auction of data row {bids['row'][0]:,} has {bids['n_bidders'][0]:,} bidders, and "
-            f"no auction is within the limit of {limits.BIDDERS:,}. {remedy}",
+            f"The auction of data row {row:,} has {many} bidders, and no auction is within the "
+            f"limit of {limits.BIDDERS:,}. {remedy}",
         )
     remarks.leave_out(
         bids["row"].filter(crowded),

@@ -21,10 +21,8 @@ from estimation.data.shapes.fill import fill_down, offer_fill
 from estimation.data.shapes.lists import holds_lists, spread_lists
 from estimation.data.shapes.lots import join_lots, lots_frame, new_columns
 from estimation.data.shapes.stack import Part, stack, stack_bids, tidy_parts
-from estimation.data.table import TypedTable
+from estimation.data.table import GREATEST_COUNT, TypedTable
 from estimation.errors import InputError, listing, quote
-
-_MOST_BIDDERS = 2**31  # far past the limit, so that such a count is dropped and cannot overflow
 
 
 def type_columns(upload: Upload) -> TypedTable:
@@ -181,7 +179,7 @@ def _typed(
         cause = "is not a whole number from 0 up. Correct it, or `n_bidders`."
         wrong = (counts != counts.round()) | (counts < 0)
         cells.refuse(frame[roles.n_bidders], wrong, "invalid_n_bidders", cause)
-        typed[roles.n_bidders] = counts.clip(0, _MOST_BIDDERS).cast(pl.Int64)
+        typed[roles.n_bidders] = counts.clip(0, GREATEST_COUNT).cast(pl.Int64)
     return pl.DataFrame(
         [(typed[c.name] if c.name in typed else cells.other(c)).alias(c.name) for c in frame]
     )

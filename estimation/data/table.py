@@ -11,6 +11,9 @@ from estimation.data.remarks import Remarks
 from estimation.data.roles import Roles
 from estimation.errors import InputError
 
+# A greater number of bidders is read as this: far past the limit, but safe from overflow.
+GREATEST_COUNT = 2**31
+
 
 @dataclass(frozen=True)
 class TypedTable:

@@ -76,6 +76,8 @@ def test_one_number_format_serves_the_whole_column(cells, fields, numbers):
         ("auction,bid\n1,2\n,3\n", {}, "missing_auction", ["line 3", "merged"]),
         ("auction,bid\n1,2\nSubtotal,2\n2,3\n", {}, "subtotal_row", ["line 3"]),
         ("auction,bid,n_bidders\n1,2,2.5\n", {}, "invalid_n_bidders", ["'2.5'"]),
+        ("auction,bid,n_bidders\n1,2,5e4\n", {}, "invalid_n_bidders", ["has 50,000 bidders"]),
+        ("auction,bid,n_bidders\n1,2,1e30\n", {}, "invalid_n_bidders", ["has billions of"]),
         ("0,1,2\n5,6,7\n", {"layout": "wide"}, "ambiguous_header", ["`header_row`"]),
         ("lot,a,b\nx,1,2\n", {"layout": "wide"}, "not_numeric", ["list those that do in `bid`"]),
         ("auction,bid\n1,2\n", {"sied": "sale"}, "invalid_field", ["Did you mean 'side'"]),
