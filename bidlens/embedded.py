@@ -23,8 +23,8 @@ from workers.store import pools
 from workers.store.room import DISK_MARGIN
 from workers.supervisor import Part, steady_heap
 
-# A file that is given up when something else fills the disk, so that deletes can be recorded.
 _KEPT_BYTES = 2**24  # for the copies that the server makes of each piece of a table
+# A file that is given up when something else fills the disk, so that deletes can be recorded.
 _RESERVE_BYTES = 2 * 2**20
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
