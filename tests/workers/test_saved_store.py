@@ -1,12 +1,14 @@
 """Stores saved by released versions open whole.
 
 Each `released/store-N.tar.gz` is the data folder of `bidlens serve` in format N, with the replies
-that it gave. `python -m tests.workers.test_saved_store` saves one for a new format.
+that it gave. `python -m tests.workers.test_saved_store N` saves another. A letter after the number
+marks a later store of the same format, whose tables or fits are encoded in another way.
 """
 
 import contextlib
 import hashlib
 import json
+import sys
 import tarfile
 import tempfile
 from pathlib import Path
@@ -24,6 +26,7 @@ from workers.store.records import FORMAT
 
 RELEASED = Path(__file__).parents[1] / "released"
 KEY = "saved"
+LATER = [*map(str, range(2, FORMAT + 1)), "2b"]
 
 
 def caller(server, key=KEY):
@@ -54,9 +57,9 @@ def digest(rows):
 @pytest.mark.parametrize(
     ("version", "moved"),
     [
-        (1, False),
-        pytest.param(1, True, marks=pytest.mark.slow),
-        *(pytest.param(later, False, marks=pytest.mark.slow) for later in range(2, FORMAT + 1)),
+        ("1", False),
+        pytest.param("1", True, marks=pytest.mark.slow),
+        *(pytest.param(later, False, marks=pytest.mark.slow) for later in LATER),
     ],
 )
 def test_a_released_store_opens_whole(version, moved, tmp_path):
@@ -81,7 +84,7 @@ def test_a_released_store_opens_whole(version, moved, tmp_path):
             if url.endswith("/result"):
                 assert 'class="headline' in http.get(url.replace("/result", "/report")).text
                 quoted = http.post(url.replace("/result", "/quotes"), json=LOTS).json()
-                if version == 1:
+                if version == "1":
                     assert quoted["code"] == "no_fit"
                 else:
                     [now], [then] = quoted["quotes"], saved["quotes"][url]["quotes"]
@@ -98,7 +101,7 @@ def test_a_released_store_opens_whole(version, moved, tmp_path):
             assert sample.bids + sum(sample.dropped.values()) == dataset["bids"]
 
 
-def save(folder):
+def save(folder, version):
     with (
         serving(folder, api_keys=KEY, webhook_hosts="127.0.0.1") as server,
         caller(server) as http,
@@ -153,11 +156,11 @@ def save(folder):
             process.suspend()
         saved["unfinished"] = client.submit(sealed, "independent_values", replications=20)["id"]
     (folder / "replies.json").write_text(json.dumps(saved, indent=1))
-    with tarfile.open(RELEASED / f"store-{FORMAT}.tar.gz", "x:gz") as archive:
+    with tarfile.open(RELEASED / f"store-{version}.tar.gz", "x:gz") as archive:
         for name in ("replies.json", "data/appendonlydir"):
             archive.add(folder / name, name)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        save(Path(name))
+        save(Path(name), sys.argv[1])
