@@ -14,7 +14,7 @@ CHECKS = ("independence", "monotone_bids", "same_values")
 
 
 def covered(design, result):
-    """Whether each 95% interval holds the truth, and whether each true null is rejected at 5%."""
+    """Whether each 95% interval holds the truth; NaN for one that was withheld."""
     curve = result.tables["quantiles"].filter(
         pl.col("n_bidders").is_null(), pl.col("u").is_between(0.05, 0.95)
     )
@@ -26,7 +26,8 @@ def covered(design, result):
         )
 
     def holds(name, truth):
-        return result.estimates[name].ci_low <= truth <= result.estimates[name].ci_high
+        found = result.estimates[name]
+        return np.nan if found.ci_low is None else found.ci_low <= truth <= found.ci_high
 
     values = design.law.ppf(curve["u"].to_numpy())
     reserves = revenue["reserve"].to_numpy().copy()
@@ -50,7 +51,10 @@ def study(designs, replications, **options):
             dataset = design.dataset(design.table(rng))
             settings = {"replications": DRAWS, "seed": seed, **design.options, **options}
             hits.append(covered(design, estimate(dataset, "independent_values", **settings)))
-        rows.append({"design": str(design)} | {k: np.mean([h[k] for h in hits]) for k in hits[0]})
+        columns = {name: np.array([each[name] for each in hits], float) for name in hits[0]}
+        shares = {name: np.nanmean(column) for name, column in columns.items()}
+        withheld = np.isnan(list(columns.values())).sum()
+        rows.append({"design": str(design), **shares, "withheld": withheld})
     table(rows)
     return rows
 
