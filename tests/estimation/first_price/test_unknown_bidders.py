@@ -172,9 +172,16 @@ def test_a_proxy_on_another_scale_is_cut_into_classes():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("rng", [2, 3], ids=["no field of 8 all bid", "few did"])
-def test_screening_is_right_where_the_largest_counts_are_rare(rng):
-    result = run(simulate(3000, range(2, 9), reserve=0.5, rng=rng))
-    assert result.estimates["screening_probability"].value == pytest.approx(0.5, abs=0.04)
+def test_screening_is_right_where_the_largest_counts_are_rare(rng, monkeypatch):
+    """The first sample's maximum is at 0.460002, and the usual search stops on either side of
+    0.46, by processor. So the bound is on the maximum, and the search must come close to that."""
+    bids = simulate(3000, range(2, 9), reserve=0.5, rng=rng)
+    result = run(bids)
+    monkeypatch.setattr(likelihood, "_TOLERANCE", 1e-9)
+    monkeypatch.setattr(likelihood, "_CYCLES", 10_000)
+    maximum = run(bids).estimates["screening_probability"].value
+    assert maximum == pytest.approx(0.5, abs=0.04)
+    assert result.estimates["screening_probability"].value == pytest.approx(maximum, abs=5e-4)
     assert result.tables["classes"]["counts"][-1].endswith("+")
 
 
