@@ -14,7 +14,15 @@ from benchmarks.harness import main, table, target
 from benchmarks.uploads import bids
 from bidlens import Client
 from estimation.simulation import first_price_auctions
-from tests.processes import await_ready, bidlens, eventually, free_port, redis_server, serving
+from tests.processes import (
+    await_processes,
+    await_ready,
+    bidlens,
+    eventually,
+    free_port,
+    redis_server,
+    serving,
+)
 from tests.workloads import ENDLESS, LONG_METHOD, long_job_data, long_job_options
 
 POLLERS, POLL_PAUSE, POLL_SECONDS = 50, 0.1, 15
@@ -133,8 +141,7 @@ def separate_workers(count):
             stack.enter_context(bidlens(folder, "worker", "--workers=1", redis_url=url))
         client = stack.enter_context(Client(f"http://127.0.0.1:{port}"))
         await_ready(client.url)
-        line = f"bidlens_worker_processes {count}.0"
-        eventually(lambda: line in httpx.get(f"{client.url}/metrics", trust_env=False).text)
+        await_processes(client.url, count)
         yield client
 
 

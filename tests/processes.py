@@ -120,6 +120,12 @@ def await_ready(url, route="/readyz"):
     eventually(lambda: httpx.get(url + route, trust_env=False).is_success)
 
 
+def await_processes(url, count, headers=None):
+    """Until so many worker processes can take jobs."""
+    line = f"bidlens_worker_processes {count}.0"
+    eventually(lambda: line in httpx.get(f"{url}/metrics", headers=headers, trust_env=False).text)
+
+
 @contextlib.contextmanager
 def serving(folder, workers=1, **settings):
     """`bidlens serve`, once it is ready; its `url` is the API's."""
@@ -155,11 +161,18 @@ class Stack:
 
     def busy_process(self, job_id):
         """The process that last started this job, by the workers' logs."""
-        lines = (line for worker in self.workers for line in worker.log.read_text().splitlines())
+        lines = self._log_lines()
         starts = [json.loads(line) for line in lines if "job_started" in line and job_id in line]
         pid = max(starts, key=lambda start: start["time"])["pid"] if starts else None
         nodes = (process for worker in self.workers for process in worker.find("workers.node"))
         return next((process for process in nodes if process.pid == pid), None)
+
+    def helped(self, job_id):
+        """Whether a second process computed a part of this job, by the workers' logs."""
+        return any('"helped"' in line and job_id in line for line in self._log_lines())
+
+    def _log_lines(self):
+        return (line for worker in self.workers for line in worker.log.read_text().splitlines())
 
     def __enter__(self):
         try:

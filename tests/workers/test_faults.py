@@ -17,7 +17,7 @@ import estimation
 from bidlens import Client, ServiceError
 from estimation.simulation import common_shock_auctions, first_price_auctions
 from tests import chaos
-from tests.processes import Stack, alive, await_ready, eventually, redis_server
+from tests.processes import Stack, alive, await_processes, await_ready, eventually, redis_server
 from tests.receiver import Receiver
 from tests.workloads import ENDLESS, LONG_METHOD, SEVERAL_SECONDS, long_job_data, long_job_options
 from workers.activity import FOLDER_VARIABLE
@@ -219,12 +219,7 @@ def test_logs_are_json_lines_without_the_texts_of_errors(stack):
 def await_two_workers(stack):
     if len(stack.workers) < 2:
         stack.add_worker()
-    eventually(lambda: "bidlens_worker_processes 2.0" in stack.http.get("/metrics").text)
-
-
-def helped(stack, job_id):
-    logs = "".join(worker.log.read_text() for worker in stack.workers).splitlines()
-    return any('"helped"' in line and job_id in line for line in logs)
+    await_processes(stack.url, 2, stack.http.headers)
 
 
 def shared_job(stack, bids, method, **options):
@@ -235,7 +230,7 @@ def shared_job(stack, bids, method, **options):
         result = stack.client.wait(stack.client.submit(dataset, method, **options)["id"])
         eventually(lambda: not stack.redis.client.keys(f"bidlens:shared:{result.job_id}:*"))
         results.append(result)
-        return next((each for each in results if helped(stack, each.job_id)), None)
+        return next((each for each in results if stack.helped(each.job_id)), None)
 
     results = []
     return eventually(attempt)
@@ -262,7 +257,7 @@ def test_two_workers_run_the_models_of_a_study_and_give_the_numbers_of_one(stack
 def test_two_workers_share_a_bootstrap_and_give_the_numbers_of_one(stack):
     await_two_workers(stack)
     result = stack.client.wait(start(stack, 2 * SEVERAL_SECONDS))
-    assert helped(stack, result.job_id)
+    assert stack.helped(result.job_id)
     assert chaos.numbers(result) == undisturbed(2 * SEVERAL_SECONDS)
     assert stack.redis.client.keys(f"bidlens:shared:{result.job_id}:*") == []
 

@@ -1,12 +1,11 @@
 import os
 
-import httpx
 import polars as pl
 import pytest
 
 from bidlens import Client, ServiceError
 from estimation.simulation import first_price_auctions
-from tests.processes import Stack, alive, await_ready, eventually
+from tests.processes import Stack, alive, await_processes, await_ready, eventually
 from tests.workloads import ENDLESS, LONG_METHOD, long_job_data, long_job_options
 
 pytestmark = pytest.mark.slow
@@ -23,10 +22,6 @@ class Slow:
 
 sys.meta_path.insert(0, Slow())
 """
-
-
-def metrics(stack):
-    return httpx.get(f"{stack.url}/metrics", trust_env=False).text
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +52,7 @@ def test_a_first_job_is_not_charged_for_loading_and_only_one_process_loads(tmp_p
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("PYTHONPATH", str(slow), prepend=os.pathsep)
             worker = fresh.add_worker(job_seconds=4)
-        eventually(lambda: "bidlens_worker_processes 2.0" in metrics(fresh))
+        await_processes(fresh.url, 2)
         client.estimate(first_price_auctions(50, 3, rng=0), "independent_values", replications=0)
         assert len(worker.find("workers.node")) == 2
     assert len(list(slow.glob("loaded-*"))) == 1

@@ -2,11 +2,10 @@
 
 import os
 
-import httpx
 import pytest
 
 from bidlens import Client
-from tests.processes import Stack, eventually
+from tests.processes import Stack, await_processes
 from tests.workloads import LONG_METHOD, SEVERAL_SECONDS, long_job_data, long_job_options
 
 LAST_RELEASE = "0.1.0"
@@ -21,7 +20,7 @@ def test_no_job_is_shared_with_a_worker_of_the_last_release(tmp_path, monkeypatc
     with Stack(tmp_path) as stack, Client(stack.url) as client:
         monkeypatch.setenv("PYTHONPATH", str(about.parent), prepend=os.pathsep)
         stack.add_worker()
-        metrics, both = f"{stack.url}/metrics", "bidlens_worker_processes 2.0"
-        eventually(lambda: both in httpx.get(metrics, trust_env=False).text)
-        client.estimate(long_job_data(), LONG_METHOD, **long_job_options(2 * SEVERAL_SECONDS))
-        assert not any('"helped"' in worker.log.read_text() for worker in stack.workers)
+        await_processes(stack.url, 2)
+        options = long_job_options(2 * SEVERAL_SECONDS)
+        result = client.estimate(long_job_data(), LONG_METHOD, **options)
+        assert not stack.helped(result.job_id)
